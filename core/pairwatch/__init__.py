@@ -1,0 +1,1 @@
+"""Anytime-valid confidence sequences for U-statistics."""

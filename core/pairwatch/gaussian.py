@@ -1,0 +1,55 @@
+"""Time-uniform boundaries for the mean of standard Gaussians (Cai, Hu and Li, section 2)."""
+
+import math
+from functools import lru_cache
+
+from scipy.special import zeta
+
+ETA = 2.0
+S = 1.4
+
+
+def g(a: float) -> float:
+    """Robbins' crossing probability `g(a) = 2 (1 - Phi(a) + a phi(a))`."""
+    return math.erfc(a / math.sqrt(2)) + a * math.sqrt(2 / math.pi) * math.exp(-a * a / 2)
+
+
+@lru_cache(maxsize=4096)
+def g_inverse(alpha: float) -> float:
+    """The `a` with `g(a) = alpha`, by Newton's method on `log g`, for alpha down to 1e-290.
+
+    >>> round(g_inverse(0.05), 8)
+    2.79548348
+    """
+    if alpha >= 1:
+        return 0.0
+    a = math.sqrt(-2 * math.log(alpha)) + 1
+    for _ in range(100):
+        tail = g(a)
+        step = math.log(tail / alpha) * tail / (a * a * math.sqrt(2 / math.pi))
+        step *= math.exp(a * a / 2)
+        a += step
+        if abs(step) < 1e-12:
+            break
+    return a
+
+
+def gamma_gm(n: float, alpha: float, m: float) -> float:
+    """The Gaussian mixture boundary, equation (4). It is two-sided at level `alpha`."""
+    return math.sqrt((g_inverse(alpha) ** 2 + math.log(n / m)) / n)
+
+
+def gamma_lil(n: float, alpha: float, m: float, eta: float = ETA, s: float = S) -> float:
+    """The stitched boundary, equation (3) as printed. It is *one*-sided at level `alpha`.
+
+    >>> round(1000 * gamma_lil(1000, 0.05, 400), 8)
+    104.58756982
+    """
+    epochs = s * math.log(math.log(max(eta * n / m, math.e)))
+    budget = math.log(float(zeta(s)) / (alpha * math.log(eta) ** s))
+    return float(eta**0.25 + eta**-0.25) * math.sqrt((epochs + budget) / (2 * n))
+
+
+def two_sided(boundary: str, n: float, alpha: float, m: float) -> float:
+    """The boundary that `Monitor` uses: LIL gives each side half of alpha, GM needs no split."""
+    return gamma_lil(n, alpha / 2, m) if boundary == "lil" else gamma_gm(n, alpha, m)

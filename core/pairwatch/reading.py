@@ -1,0 +1,88 @@
+"""What a monitor reports. Everything here is frozen, and `dataclasses.asdict` makes it JSON."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Status = Literal["warming", "undecided", "within", "crossed"]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A monitor's verdict and the figures behind it. What is not known yet is `None`, never 0."""
+
+    n: int
+    """Rows, or pairs of rows, accepted so far."""
+    status: Status = "warming"
+    estimate: float | None = None
+    low: float | None = None
+    high: float | None = None
+    threshold: float | None = None
+    """The value that `estimate` must pass to cross, on the side where it is nearest to one."""
+    p_value: float | None = None
+    """The smallest `alpha` at which the monitor would have crossed by now."""
+    crossed_at: int | None = None
+    """`n` at the crossing, while the status is "crossed"."""
+    onset: int | None = None
+    """In watch mode, while crossed: about how many rows came before the change."""
+    window_start: int = 0
+    """The figures describe the rows after this many. Always 0 in experiment mode."""
+    ranking: tuple[int, ...] = ()
+    """While crossed: up to ten column numbers, the most changed first. A hint, not a test."""
+    block: int | None = None
+    """Rows averaged into one observation."""
+    dependence: float | None = None
+    """Correlation between neighbouring observations. The guarantees assume about 0."""
+    warning: str | None = None
+    """Set when the rows depend on each other more than blocks absorb; says what to do."""
+
+
+@dataclass(frozen=True)
+class Event:
+    """A crossing or a clearing, with the reading at that very row."""
+
+    kind: Literal["crossed", "cleared"]
+    number: int
+    """Which crossing of this monitor it is or ends, from 1."""
+    reading: Reading
+
+
+@dataclass(frozen=True)
+class Point:
+    """The part of a past reading that a chart needs."""
+
+    n: int
+    status: Status
+    estimate: float | None
+    low: float | None
+    high: float | None
+    threshold: float | None
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """One column of the latest rows, counted per arm. It has `edges` or `labels`."""
+
+    column: int
+    edges: tuple[float, ...]
+    """For numbers, one more than the counts. The outer bins take everything beyond them."""
+    labels: tuple[str, ...]
+    """For categories, one per count."""
+    x: tuple[int, ...]
+    """Against a reference, this is the reference and `y` is the live data."""
+    y: tuple[int, ...]
+    """Empty for one sample."""
+
+
+@dataclass(frozen=True)
+class Details:
+    """What explains a reading. It costs far more than the reading does."""
+
+    null: float | None
+    """The null in force, with the default applied."""
+    limits: tuple[float, float] | None
+    eigenvalues: tuple[float, ...]
+    """Under SAGE, the largest eigenvalues by size; otherwise empty."""
+    shares: tuple[float, ...]
+    """The share of alpha of each leading eigenvalue. The others pool the remainder."""
+    histograms: tuple[Histogram, ...]
+    """Up to eight columns, in the order of the ranking if there is one."""

@@ -1,0 +1,192 @@
+"""A monitor's settings, declared once for Python, the command line and the config file.
+
+This module imports no NumPy or SciPy, so that `--help` stays quick.
+"""
+
+import math
+import numbers
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from pairwatch.errors import SettingError, suggestion
+
+STATISTICS = (
+    "variance",
+    "gmd",
+    "covariance",
+    "kendall",
+    "spatial_kendall",
+    "mmd",
+    "energy",
+    "independence",
+)
+KERNEL_PATH = re.compile(r"[\w.]+:[\w.<>]+")
+MAX_START = 1_000_000
+MAX_BLOCK = 10_000
+
+Check = Callable[[Any], Any]
+
+
+class _Unfit(Exception):
+    """A value is not what a setting takes. The message says what it does take."""
+
+
+def _number(expected: str, fits: Callable[[float], bool] = math.isfinite) -> Check:
+    def check(value: Any) -> float:
+        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not fits(float(value)):
+            raise _Unfit(expected)
+        return float(value)
+
+    return check
+
+
+def _whole(low: int, high: int) -> Check:
+    def check(value: Any) -> int:
+        whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+        if not whole or not low <= int(value) <= high:
+            raise _Unfit(f"a whole number from {low:,} to {high:,}")
+        return int(value)
+
+    return check
+
+
+def _choice(*words: str) -> Check:
+    def check(value: Any) -> str:
+        if not isinstance(value, str) or value not in words:
+            raise _Unfit("one of " + ", ".join(map(repr, words)), suggestion(value, words))
+        return value
+
+    return check
+
+
+def _auto_or(other: Check) -> Check:
+    def check(value: Any) -> Any:
+        try:
+            return value if isinstance(value, str) and value == "auto" else other(value)
+        except _Unfit as unfit:
+            raise _Unfit(f"'auto' or {unfit.args[0]}") from None
+
+    return check
+
+
+def _statistic(value: Any) -> str:
+    if isinstance(value, str) and (value in STATISTICS or KERNEL_PATH.fullmatch(value)):
+        return value
+    names = ", ".join(STATISTICS)
+    raise _Unfit(f"one of {names}, or 'module:function'", suggestion(value, STATISTICS))
+
+
+def _limits(value: Any) -> tuple[float, float]:
+    expected = "two finite numbers [low, high] with low < high"
+    try:
+        low, high = map(_number(expected), value)
+    except (TypeError, ValueError):
+        raise _Unfit(expected) from None
+    if not low < high:
+        raise _Unfit(expected)
+    return low, high
+
+
+def _about(check: Check, text: str) -> dict[str, Any]:
+    return {"check": check, "help": text}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Checked settings. Each field's metadata holds its `check` and its `help`."""
+
+    statistic: str = field(
+        metadata=_about(_statistic, ", ".join(STATISTICS) + ", or a kernel as module:function")
+    )
+    alpha: float = field(
+        default=0.05,
+        metadata=_about(
+            _number("a number from 1e-12 to 0.5", lambda alpha: 1e-12 <= alpha <= 0.5),
+            "chance of any false alarm, ever",
+        ),
+    )
+    start: int = field(
+        default=400, metadata=_about(_whole(2, MAX_START), "rows before the first verdict")
+    )
+    boundary: str = field(
+        default="gm", metadata=_about(_choice("gm", "lil", "martingale"), "gm, lil or martingale")
+    )
+    regime: str = field(
+        default="auto",
+        metadata=_about(
+            _choice("auto", "nondegenerate", "degenerate"), "auto, nondegenerate or degenerate"
+        ),
+    )
+    null: float | None = field(
+        default=None,
+        metadata=_about(
+            _number("a finite number"),
+            "cross when this value is ruled out; 0 for a comparison without limits",
+        ),
+    )
+    limits: tuple[float, float] | None = field(
+        default=None,
+        metadata=_about(_limits, "low and high: cross when the interval lies wholly outside them"),
+    )
+    bandwidth: float | str = field(
+        default="auto",
+        metadata=_about(
+            _auto_or(_number("a number from 1e-50 to 1e50", lambda b: 1e-50 <= b <= 1e50)),
+            "the kernel's length on the raw values; auto scales each column",
+        ),
+    )
+    mode: str = field(
+        default="experiment",
+        metadata=_about(
+            _choice("experiment", "watch"),
+            "experiment is one test that latches; watch finds late changes and clears",
+        ),
+    )
+    block: int | str = field(
+        default="auto",
+        metadata=_about(
+            _auto_or(_whole(1, MAX_BLOCK)),
+            "rows averaged into one observation, against serial dependence",
+        ),
+    )
+    weights: str = field(
+        default="data",
+        metadata=_about(
+            _choice("data", "polynomial", "exponential"),
+            "how SAGE shares alpha over the spectrum: data, polynomial or exponential",
+        ),
+    )
+    family: int = field(
+        default=1,
+        metadata=_about(_whole(1, 1_000_000), "number of monitors that share alpha between them"),
+    )
+    seed: int = field(
+        default=0, metadata=_about(_whole(0, 2**32 - 1), "for features and subsamples")
+    )
+
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            value = getattr(self, setting.name)
+            if value is None and setting.default is None:
+                continue
+            try:
+                object.__setattr__(self, setting.name, setting.metadata["check"](value))
+            except OverflowError:
+                raise SettingError(setting.name, "is too large") from None
+            except _Unfit as unfit:
+                expected, *hint = unfit.args
+                problem = f"must be {expected}, got {value!r}{''.join(hint)}"
+                raise SettingError(setting.name, problem) from None
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> "Settings":
+        """Settings from a mapping, with a suggestion for a misspelt key."""
+        names = [setting.name for setting in fields(cls)]
+        for key in values:
+            if key not in names:
+                raise SettingError(key, f"is not a setting{suggestion(key, names)}")
+        if "statistic" not in values:
+            raise SettingError("statistic", "is required")
+        return cls(**values)

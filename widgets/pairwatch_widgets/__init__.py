@@ -1,0 +1,1 @@
+"""Live views of pairwatch monitors for Jupyter."""
