@@ -35,12 +35,12 @@ def g_inverse(alpha: float) -> float:
 
 
 def gamma_gm(n: float, alpha: float, m: float) -> float:
-    """The Gaussian mixture boundary, equation (4). It is two-sided at level `alpha`."""
+    """The Gaussian mixture boundary, equation (5). It is two-sided at level `alpha`."""
     return math.sqrt((g_inverse(alpha) ** 2 + math.log(n / m)) / n)
 
 
 def gamma_lil(n: float, alpha: float, m: float, eta: float = ETA, s: float = S) -> float:
-    """The stitched boundary, equation (3) as printed. It is *one*-sided at level `alpha`.
+    """The stitched boundary, equation (4) as printed. It is *one*-sided at level `alpha`.
 
     >>> round(1000 * gamma_lil(1000, 0.05, 400), 8)
     104.58756982
