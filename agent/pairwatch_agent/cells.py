@@ -1,0 +1,104 @@
+"""What one value of a record means: a number, a category, or a reason to skip the record."""
+
+import math
+import reprlib
+from typing import Any, NamedTuple
+
+from pairwatch.rows import MAX_MAGNITUDE
+
+MISSING = "missing"
+WRONG_TYPE = "wrong_type"
+WRONG_LENGTH = "wrong_length"
+OUT_OF_RANGE = "out_of_range"
+REFUSED = "refused"
+
+MAX_COLUMNS = 8_192
+MAX_CATEGORY_LENGTH = 1_000
+
+_BOOLEANS = {"true": 1.0, "false": 0.0}
+_ABSENT = frozenset(
+    {"", "na", "n/a", "n.a.", "n.a", "<na>", "nan", "-nan", "nat", "null", "(null)", "none", "nil"}
+    | {"undefined", "missing", "(blank)", "\\n", "-", "--", "\N{EN DASH}", "\N{EM DASH}", ".", "?"}
+    | {"#n/a", "#na", "#null!", "#div/0!", "#value!", "#num!", "#ref!", "#name?"}
+)
+_brief = reprlib.Repr()
+_brief.maxlevel, _brief.maxstring = 2, 60
+
+
+class Fault(NamedTuple):
+    """Why a record is skipped: a metric label, and words for a person."""
+
+    reason: str
+    detail: str
+
+
+def shown(value: Any) -> str:
+    """A value as a message quotes it: short, and with control characters escaped."""
+    try:
+        return _brief.repr(value)
+    except ValueError:  # Python refuses to print integers of thousands of digits.
+        return "a huge integer"
+
+
+def is_missing(value: Any) -> bool:
+    """Whether this is null, NaN, a blank or a usual spelling of them."""
+    if isinstance(value, str):
+        return value.strip().lower() in _ABSENT
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def as_float(value: Any) -> float | None:
+    """The number that a value is or spells, of whatever size, or None."""
+    if isinstance(value, str):
+        if "_" in value:  # Python would read the label 2024_01 as 202401.
+            return None
+        value = _BOOLEANS.get(value.strip().lower(), value)
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf
+    except (TypeError, ValueError):
+        return None
+
+
+def number(value: Any, name: str) -> float | Fault:
+    """A value as a number that a monitor takes.
+
+    >>> number(" 1.5", "x"), number("n/a", "x").reason, number(10**400, "x").reason
+    (1.5, 'missing', 'out_of_range')
+    """
+    if isinstance(value, list | tuple) and len(value) > MAX_COLUMNS:
+        return Fault(
+            WRONG_LENGTH, f"{name} has {len(value):,} values; the limit is {MAX_COLUMNS:,}"
+        )
+    result = math.nan if is_missing(value) else as_float(value)
+    if result is None:
+        return Fault(WRONG_TYPE, f"{name} is {shown(value)}, not a number")
+    if math.isnan(result):
+        return Fault(MISSING, f"{name} has no value")
+    if abs(result) > MAX_MAGNITUDE:
+        return Fault(OUT_OF_RANGE, f"{name} is {shown(value)}; the limit is {MAX_MAGNITUDE:g}")
+    return result
+
+
+def category(value: Any, name: str, declared: bool) -> str | Fault:
+    """A value as a category. 200, 200.0 and "200" are the same one.
+
+    Where the user has `declared` the column to hold categories, "NA" and "none" are two of them.
+    """
+    if isinstance(value, str):
+        label = value.strip()
+        if len(label) > MAX_CATEGORY_LENGTH:
+            return Fault(WRONG_LENGTH, f"{name} is longer than {MAX_CATEGORY_LENGTH:,} characters")
+        if not label or (not declared and is_missing(label)):
+            return Fault(MISSING, f"{name} has no value")
+        return label.lower() if label.lower() in _BOOLEANS else label
+    if isinstance(value, bool):
+        return str(value).lower()
+    result = number(value, name)
+    if isinstance(result, Fault):
+        wrong = Fault(WRONG_TYPE, f"{name} is {shown(value)}, not a category")
+        return wrong if result.reason == WRONG_TYPE else result
+    if isinstance(value, int):
+        return str(value)
+    return str(int(result)) if result.is_integer() else repr(result)

@@ -1,0 +1,196 @@
+"""The one way from decoded records into a monitor, for the agent and for `replay`."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from pairwatch.errors import InputError, SettingError, StateError, suggestion
+from pairwatch_agent import paths
+from pairwatch_agent.arms import Faults, Rows, read_arm
+from pairwatch_agent.cells import (
+    MAX_COLUMNS,
+    MISSING,
+    OUT_OF_RANGE,
+    REFUSED,
+    WRONG_LENGTH,
+    WRONG_TYPE,
+    Fault,
+)
+from pairwatch_agent.layout import Ballot, Cells, Shape, column_names, width
+
+if TYPE_CHECKING:
+    from pairwatch.monitor import Monitor
+
+REASONS = (MISSING, WRONG_TYPE, WRONG_LENGTH, OUT_OF_RANGE, REFUSED)
+_STATE_VERSION = 1
+_FEWEST_TO_SETTLE = 20
+_VALUES_AT_ONCE = 2**20
+
+Paths = str | Sequence[str | paths.Path]
+
+
+class Rejection(NamedTuple):
+    """A skipped record: its place in the batch, one of `REASONS`, and words for a person."""
+
+    index: int  # type: ignore[assignment]
+    reason: str
+    detail: str
+
+
+class Feed:
+    """Reads `x`, and `y` if given, out of records and updates `monitor`.
+
+    `monitor.n` plus the counts in `rejected` is always the number of records pushed. When most
+    records turn out to have another layout than the first few, the warm-up begins again on a copy
+    of the empty monitor, and what it had taken counts as rejected. So always read `feed.monitor`,
+    and to resume, build the feed on an empty monitor, assign the saved one, and call `restore`.
+    """
+
+    REASONS = REASONS
+
+    def __init__(
+        self, monitor: Monitor, x: Paths, y: Paths | None, categories: Sequence[str] | None = None
+    ) -> None:
+        self.monitor = monitor
+        self.rejected: dict[str, int] = {}
+        arms = [_parse("x", x)] if y is None else [_parse("x", x), _parse("y", y)]
+        self.paths = [path for arm in arms for path in arm]
+        self._names = [path.text for path in self.paths]
+        split = len(arms[0])
+        self._arms = [slice(0, split), slice(split, None)][: len(arms)]
+        self._empty = monitor.copy() if monitor.n == 0 else None
+        self._ballot = Ballot(self._declared(categories or ()), monitor.takes_text)
+        self._shapes = self._ballot.winners()
+
+    @property
+    def columns(self) -> list[str]:
+        """Names by column number. Before the first record, a vector shows as one column."""
+        return column_names(self._names[self._arms[0]], self._shapes[self._arms[0]])
+
+    def push(self, records: Sequence[Any]) -> list[Rejection]:
+        """Update the monitor with the usable records, and return the others in order."""
+        return self.push_cells([path.pluck(records) for path in self.paths])
+
+    def push_cells(self, cells: Cells) -> list[Rejection]:
+        """`push`, for values that are already out of their records, in the order of `paths`."""
+        self._vote(cells)
+        rejections = []
+        step = max(1, _VALUES_AT_ONCE // width(self._shapes))
+        for first in range(0, len(cells[0]), step):
+            faults = self._take([values[first : first + step] for values in cells])
+            rejections += [Rejection(first + at, *faults[at]) for at in sorted(faults)]
+        for rejection in rejections:
+            self.count(rejection.reason)
+        return rejections
+
+    def count(self, reason: str, records: int = 1) -> None:
+        """Count records that were skipped, here or before they came here."""
+        self.rejected[reason] = self.rejected.get(reason, 0) + records
+
+    def state(self) -> dict[str, Any]:
+        """All that `restore` needs, as JSON. The monitor is saved apart."""
+        return {
+            "version": _STATE_VERSION,
+            "rejected": dict(self.rejected),
+            "shapes": list(self._shapes),
+            "votes": [[list(pair) for pair in votes.items()] for votes in self._ballot.votes],
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        """Go on from `state`, or raise StateError and change nothing."""
+        try:
+            if state["version"] != _STATE_VERSION:
+                raise ValueError(f"it has version {state['version']!r}, not {_STATE_VERSION}")
+            rejected = {str(reason): int(count) for reason, count in state["rejected"].items()}
+            shapes = [int(shape) for shape in state["shapes"]]
+            votes = [Counter({int(s): int(n) for s, n in pairs}) for pairs in state["votes"]]
+            if not len(shapes) == len(votes) == len(self.paths):
+                raise ValueError("it was saved for other paths")
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise StateError(f"the saved layout of the records cannot be used: {error}") from None
+        self.rejected, self._shapes, self._ballot.votes = rejected, shapes, votes
+
+    def _declared(self, categories: Sequence[str]) -> list[bool]:
+        for name in categories:
+            if name not in self._names:
+                hint = suggestion(name, self._names)
+                raise SettingError("categories", f"names {name!r}, which is not in x or y{hint}")
+        if categories and not self.monitor.takes_text:
+            raise SettingError("categories", "needs the statistic mmd, energy or independence")
+        declared = [name in categories for name in self._names]
+        x, *y = (declared[arm] for arm in self._arms)
+        if y and len(x) == len(y[0]) and self.monitor.settings.statistic != "independence":
+            return 2 * [a or b for a, b in zip(x, y[0], strict=True)]
+        return declared
+
+    def _vote(self, cells: Cells) -> None:
+        """During warm-up, follow the layout that most records have."""
+        taken = self.monitor.n
+        if taken >= max(self.monitor.settings.start, _FEWEST_TO_SETTLE) or self.monitor.crossings:
+            return
+        self._ballot.add(cells)
+        if taken == 0:
+            self._shapes = self._ballot.winners()
+            return
+        shapes = self._ballot.winners(sitting=self._shapes)
+        if shapes != self._shapes and self._empty is not None and not self._misfit(shapes):
+            changes = [
+                pair for pair in zip(shapes, self._shapes, strict=True) if len(set(pair)) > 1
+            ]
+            self.count(WRONG_LENGTH if min(changes[0]) > 0 else WRONG_TYPE, taken)
+            self.monitor, self._shapes = self._empty.copy(), shapes
+
+    def _misfit(self, shapes: Sequence[Shape]) -> str | None:
+        """Why an empty monitor could take no record of this layout, if that is so."""
+        x, *y = widths = [width(shapes[arm]) for arm in self._arms]
+        if max(widths) > MAX_COLUMNS:
+            return f"an arm has {max(widths):,} columns; the limit is {MAX_COLUMNS:,}"
+        try:
+            (self._empty or self.monitor).check_shape(x, y[0] if y else None, two_arms=bool(y))
+        except InputError as error:
+            return str(error)
+        return None
+
+    def _take(self, cells: Cells) -> Faults:
+        arms: list[Rows] = []
+        faults: Faults = {}
+        for arm in self._arms:
+            rows, found = read_arm(cells[arm], self._names[arm], self._shapes[arm])
+            arms.append(rows)
+            faults = found | faults
+        places = np.arange(len(cells[0]))
+        if faults:
+            places = np.delete(places, list(faults))
+            arms = [rows[places] for rows in arms]
+        if self.monitor.n == 0 and (problem := self._misfit(self._shapes)):
+            faults |= dict.fromkeys(places.tolist(), Fault(WRONG_LENGTH, problem))
+        elif len(places):
+            self._update(arms, places, faults)
+        return faults
+
+    def _update(self, arms: list[Rows], places: Rows, faults: Faults) -> None:
+        """Give the rows to the monitor, halving a refused batch until the bad rows stand alone."""
+        try:
+            self.monitor.update(*arms)
+            return
+        except InputError as error:
+            if len(places) == 1:
+                faults[int(places[0])] = Fault(REFUSED, str(error))
+                return
+        middle = len(places) // 2
+        for half in (slice(0, middle), slice(middle, None)):
+            self._update([rows[half] for rows in arms], places[half], faults)
+
+
+def _parse(key: str, given: Paths) -> list[paths.Path]:
+    texts = [given] if isinstance(given, str) else given
+    if not 0 < len(texts) <= MAX_COLUMNS:
+        raise SettingError(key, f"must have from 1 to {MAX_COLUMNS:,} paths, got {len(texts):,}")
+    try:
+        return [paths.parse(text) if isinstance(text, str) else text for text in texts]
+    except ValueError as error:
+        raise SettingError(key, f"is wrong: {error}") from None

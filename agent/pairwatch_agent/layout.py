@@ -1,0 +1,67 @@
+"""What each path holds (a number, a category or a vector), decided by the majority of records."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from pairwatch_agent.cells import MAX_COLUMNS, as_float, is_missing
+
+Shape = int
+"""`NUMBER`, `TEXT`, `DECLARED`, or the length of a vector. The values are stored in checkpoints."""
+NUMBER: Shape = 0
+TEXT: Shape = -1
+DECLARED: Shape = -2
+"""Categories on the user's word, even where they look like numbers."""
+
+Cells = Sequence[Sequence[Any]]
+"""The values of a batch of records: one sequence for each path."""
+
+
+def width(shapes: Sequence[Shape]) -> int:
+    """How many columns these paths make."""
+    return sum(max(shape, 1) for shape in shapes)
+
+
+def column_names(names: Sequence[str], shapes: Sequence[Shape]) -> list[str]:
+    """A name for each column.
+
+    >>> column_names(["a", "v"], [NUMBER, 2])
+    ['a', 'v[0]', 'v[1]']
+    """
+    columns = []
+    for name, shape in zip(names, shapes, strict=True):
+        columns += [f"{name}[{at}]" for at in range(shape)] or [name]
+    return columns
+
+
+class Ballot:
+    """The votes of the records seen so far on the shape of each path."""
+
+    def __init__(self, declared: Sequence[bool], takes_text: bool) -> None:
+        self._declared = declared
+        self._takes_text = takes_text
+        self.votes: list[Counter[Shape]] = [Counter() for _ in declared]
+
+    def add(self, cells: Cells) -> None:
+        """Let a batch vote. Missing values and values of no usable shape abstain."""
+        for votes, values in zip(self.votes, cells, strict=True):
+            votes.update(shape for shape in map(self._shape, values) if shape is not None)
+
+    def winners(self, sitting: Sequence[Shape] | None = None) -> list[Shape]:
+        """The commonest shapes. To unseat a `sitting` one takes over twice its votes."""
+        shapes = []
+        for at, votes in enumerate(self.votes):
+            best = max(votes, key=lambda shape: (votes[shape], shape != TEXT), default=NUMBER)
+            if sitting is not None and votes[best] <= 2 * votes[sitting[at]]:
+                best = sitting[at]
+            shapes.append(DECLARED if self._declared[at] else best)
+        return shapes
+
+    def _shape(self, value: Any) -> Shape | None:
+        if isinstance(value, list | tuple):
+            return len(value) if 0 < len(value) <= MAX_COLUMNS else None
+        if is_missing(value):
+            return None
+        if as_float(value) is not None:
+            return NUMBER
+        return TEXT if self._takes_text and isinstance(value, str) else None
