@@ -4,7 +4,7 @@ import math
 import reprlib
 from typing import Any, NamedTuple
 
-from pairwatch.rows import MAX_MAGNITUDE
+from pairwatch.rows import MAX_COLUMNS, MAX_MAGNITUDE
 
 MISSING = "missing"
 WRONG_TYPE = "wrong_type"
@@ -12,7 +12,6 @@ WRONG_LENGTH = "wrong_length"
 OUT_OF_RANGE = "out_of_range"
 REFUSED = "refused"
 
-MAX_COLUMNS = 8_192
 MAX_CATEGORY_LENGTH = 1_000
 
 _BOOLEANS = {"true": 1.0, "false": 0.0}

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pairwatch.errors import InputError, SettingError, StateError, suggestion
+from pairwatch.rows import MAX_COLUMNS
 from pairwatch_agent import paths
 from pairwatch_agent.arms import Faults, Rows, read_arm
 from pairwatch_agent.cells import (
-    MAX_COLUMNS,
     MISSING,
     OUT_OF_RANGE,
     REFUSED,
@@ -70,6 +70,11 @@ class Feed:
     def columns(self) -> list[str]:
         """Names by column number. Before the first record, a vector shows as one column."""
         return column_names(self._names[self._arms[0]], self._shapes[self._arms[0]])
+
+    @property
+    def categories(self) -> list[str]:
+        """The paths that are compared as categories, whether declared or found to hold text."""
+        return [name for name, shape in zip(self._names, self._shapes, strict=True) if shape < 0]
 
     def push(self, records: Sequence[Any]) -> list[Rejection]:
         """Update the monitor with the usable records, and return the others in order."""

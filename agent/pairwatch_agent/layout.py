@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from pairwatch_agent.cells import MAX_COLUMNS, as_float, is_missing
+from pairwatch.rows import MAX_COLUMNS
+from pairwatch_agent.cells import as_float, is_missing
 
 Shape = int
 """`NUMBER`, `TEXT`, `DECLARED`, or the length of a vector. The values are stored in checkpoints."""

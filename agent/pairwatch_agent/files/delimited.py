@@ -1,0 +1,132 @@
+"""Rows of CSV, TSV and their kin."""
+
+import csv
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from operator import itemgetter
+from typing import Any
+
+from pairwatch_agent.cells import shown
+from pairwatch_agent.files.header import Header, split
+from pairwatch_agent.files.request import VALUES_PER_BATCH, Batch, Unreadable
+from pairwatch_agent.files.text import MAX_LINE
+
+_TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
+_FEW_MALFORMED = 5
+
+Row = list[str]
+
+
+def read_delimited(
+    blocks: Iterator[list[str]], header: Header, wanted: Sequence[str], notes: list[str]
+) -> Iterator[Batch]:
+    """Batches of the wanted columns. `blocks` begin under the header."""
+    places = [header.names.parts(name) or header.names.find(name) for name in wanted]
+    size = max(1, VALUES_PER_BATCH // len(header.names.names))
+    read = malformed = 0
+    for rows, lines in _without_total(_rows(blocks, header), notes):
+        for at in range(0, len(rows), size):
+            kept, batch = _tidy(rows[at : at + size], lines[at : at + size], header)
+            read += len(kept)
+            malformed += len(batch.malformed)
+            if batch.malformed and malformed > max(_FEW_MALFORMED, read / 100):
+                line, problem = batch.malformed[0]
+                raise Unreadable(
+                    f"line {line:,} {problem}, and so do many others; put quotes around values "
+                    "that hold the separator, or name the right one with --separator"
+                )
+            batch.cells = [_column(kept, place) for place in places]
+            batch.context = kept[:200]
+            yield batch
+
+
+def _column(rows: list[Row], place: int | list[int]) -> list[Any]:
+    if isinstance(place, int):
+        return list(map(itemgetter(place), rows))
+    return [[row[at] for at in place] for row in rows]
+
+
+def _rows(blocks: Iterator[list[str]], header: Header) -> Iterator[tuple[list[Row], Sequence[int]]]:
+    """Rows and the lines where they begin. A quoted field may run on into the next block."""
+    first = header.end + 1
+    open_row: list[str] = []
+    for block in blocks:
+        block = open_row + block
+        *rows, last = split([*block, "\n"], header.separator)
+        if len(rows) == len(block) and not last:
+            done, starts = len(block), range(first, first + len(block))
+            yield rows, starts
+        else:
+            offsets = _offsets(block, header.separator, first)
+            done = offsets.pop()
+            yield rows, [first + offset for offset in offsets]
+        first, open_row = first + done, block[done:]
+        if sum(map(len, open_row)) > MAX_LINE:
+            break
+    if open_row:
+        raise _open_quote(first)
+
+
+def _offsets(block: list[str], separator: str, first: int) -> list[int]:
+    """Where each row begins, and last, where the complete rows end."""
+    reader = split([*block, "\n"], separator)
+    offsets = [0, *(reader.line_num for _ in reader)][:-1]
+    for start, end in itertools.pairwise(offsets):
+        if end - start > 1:
+            # A stray quote swallows the rows up to the next one, and then text follows it.
+            try:
+                next(csv.reader(block[start:end], reader.dialect, strict=True))
+            except csv.Error:
+                raise _open_quote(first + start) from None
+    return offsets
+
+
+def _open_quote(line: int) -> Unreadable:
+    return Unreadable(f"line {line:,} opens a quote that is not closed; close it or remove it")
+
+
+def _without_total(
+    parts: Iterator[tuple[list[Row], Sequence[int]]], notes: list[str]
+) -> Iterator[tuple[list[Row], Sequence[int]]]:
+    """The same rows, less a spreadsheet's row of totals at the very end."""
+    held: tuple[list[Row], Sequence[int]] | None = None
+    for rows, lines in parts:
+        last = next((at for at in reversed(range(len(rows))) if "".join(rows[at]).strip()), None)
+        if last is None:
+            continue
+        if held:
+            yield held
+        held = None
+        if _TOTAL.fullmatch(next(filter(None, map(str.strip, rows[last])))):
+            held = [rows[last]], [lines[last]]
+            last -= 1
+        yield rows[: last + 1], lines[: last + 1]
+    if held:
+        notes.append(f"line {held[1][0]:,} is a row of totals and was left out")
+
+
+def _tidy(rows: list[Row], lines: Sequence[int], header: Header) -> tuple[list[Row], Batch]:
+    """Drop empty rows and repeats of the header, fill out short rows, and set long ones aside."""
+    names = header.names.names
+    size = len(names)
+    firsts = set(map(str.strip, map(itemgetter(0), rows))) if all(rows) else {""}
+    if set(map(len, rows)) == {size} and firsts.isdisjoint(("", names[0])):
+        return rows, Batch([], lines)
+    kept, kept_lines, malformed = [], [], []
+    for row, line in zip(rows, lines, strict=True):
+        if not "".join(row).strip():
+            continue
+        if row[0].strip() == names[0] and [cell.strip() for cell in row] == names:
+            continue
+        if len(row) != size:
+            # Spaces cannot show which field of a short row is the missing one.
+            shifted = header.separator == " " and len(row) < size - (names[-1] == "")
+            if shifted or "".join(row[size:]).strip():
+                text = shown(header.separator.join(row))
+                malformed.append((line, f"has {len(row):,} fields for {size:,} columns ({text})"))
+                continue
+            row = row + [""] * (size - len(row))
+        kept.append(row)
+        kept_lines.append(line)
+    return kept, Batch([], kept_lines, malformed)

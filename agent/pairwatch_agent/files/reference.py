@@ -1,0 +1,59 @@
+"""A reference file, read whole."""
+
+import logging
+import os
+from collections.abc import Sequence
+
+import numpy as np
+
+from pairwatch_agent.arms import Rows, read_arm
+from pairwatch_agent.errors import UserError
+from pairwatch_agent.files.table import Table
+from pairwatch_agent.layout import Ballot, width
+
+MAX_REFERENCE_VALUES = 20_000_000
+_VALUES_AT_ONCE = 2**20
+
+log = logging.getLogger(__name__)
+
+
+def read_reference(
+    path: str | os.PathLike[str], columns: Sequence[str], categories: Sequence[str] | None = None
+) -> Rows:
+    """The usable rows, (n, d), or UserError. What was skipped or assumed is logged."""
+    table = Table(path, columns, categories or ())
+    rows = read_rows(table)
+    for reason, count in table.skipped.items():
+        log.warning("%s: skipped %d rows, such as %s", table.name, count, table.examples[reason])
+    for note in table.notes:
+        log.warning("%s: %s", table.name, note)
+    return rows
+
+
+def read_rows(table: Table) -> Rows:
+    """The usable rows of a table. The others are counted in it."""
+    ballot = Ballot([name in table.categories for name in table.columns], takes_text=True)
+    shapes = ballot.winners()
+    parts: list[Rows] = []
+    values = 0
+    for batch in table:
+        if not values:
+            ballot.add(batch.cells)
+            shapes = ballot.winners()
+        step = max(1, _VALUES_AT_ONCE // width(shapes))
+        for first in range(0, len(batch.lines), step):
+            cells = [column[first : first + step] for column in batch.cells]
+            rows, faults = read_arm(cells, table.columns, shapes)
+            for at in sorted(faults):
+                table.skip(batch.lines[first + at], *faults[at])
+            if len(faults) < len(rows):
+                parts.append(np.delete(rows, list(faults), axis=0))
+                values += parts[-1].size
+        if values > MAX_REFERENCE_VALUES:
+            raise UserError(
+                f"{table.name}: a reference may hold {MAX_REFERENCE_VALUES:,} values "
+                "(rows times columns); use a random sample of it"
+            )
+    if not parts:
+        raise table.unusable()
+    return np.concatenate(parts)

@@ -1,0 +1,107 @@
+"""Respelling a file's numbers, or stopping where they could be read in two ways."""
+
+import itertools
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from pairwatch_agent.cells import as_float, is_missing, shown
+from pairwatch_agent.files.numerals import Numeral, is_adorned, is_measure, numeral, vector
+from pairwatch_agent.files.request import Batch, Unreadable
+
+_NOT_PLAIN = re.compile(r"[^0-9.eE+\-\n]|-\n|\.\d+\.")
+_PLAIN = re.compile(r"\s*+[+-]?\d*+\.?\d*+(?:[eE][+-]?\d+)?\s*")
+_SAMPLE = 1_000
+_FEW_ADORNED = 2
+
+
+class Spelling:
+    """Learns one file's decimal mark from the numbers that have only one reading."""
+
+    def __init__(
+        self, names: Sequence[str], categories: Sequence[str], decimal: str | None, european: bool
+    ) -> None:
+        """In a `european` file, 1.234 is not taken for a fraction without proof."""
+        self._names = names
+        self._decimal = decimal
+        self._european = european
+        self._marks: set[str] = set()
+        self._numeric = [False if name in categories else None for name in names]
+        self._rows = self._strays = 0
+        self._first = ""
+
+    def respell(self, batch: Batch) -> None:
+        """Replace the texts that spell numbers in other ways than Python does."""
+        self._rows += len(batch.lines)
+        texts = [self._texts(at, values) for at, values in enumerate(batch.cells)]
+        if not self._marks:
+            self._learn(itertools.chain.from_iterable(texts), first_only=True)
+        trust_points = self._decimal == "." or (
+            self._decimal is None and (self._marks == {"."} or not (self._marks or self._european))
+        )
+        odd = [_odd(column) if trust_points else set(column) for column in texts]
+        readings = {text: numeral(text) for text in itertools.chain.from_iterable(odd)}
+        self._marks.update(mark for both in readings.values() if (mark := both.mark))
+        for at, values in enumerate(batch.cells):
+            if odd[at]:
+                batch.cells[at] = [
+                    self._read(value, readings[value], self._names[at], line, batch)
+                    if type(value) is str and value in odd[at]
+                    else value
+                    for value, line in zip(values, batch.lines, strict=True)
+                ]
+
+    def _texts(self, at: int, values: Sequence[Any]) -> list[str]:
+        """The texts of a column, if it is a column of numbers."""
+        if self._numeric[at] is None:
+            sample = list(itertools.islice(itertools.filterfalse(is_missing, values), _SAMPLE))
+            if sample:
+                self._numeric[at] = 2 * sum(map(_looks_numeric, sample)) >= len(sample)
+        return [value for value in values if type(value) is str] if self._numeric[at] else []
+
+    def _learn(self, texts: Iterable[str], first_only: bool = False) -> None:
+        marks = (numeral(text).mark for text in texts if "." in text or "," in text)
+        self._marks.update(itertools.islice(filter(None, marks), 1 if first_only else None))
+
+    def _read(self, text: str, both: Numeral, name: str, line: int, batch: Batch) -> Any:
+        point, comma = both
+        if point is None and comma is None:
+            return self._other(text, name, line)
+        if point is None or comma is None or point == comma:
+            return comma if point is None else point
+        if not self._decimal and not self._marks:
+            self._learn(itertools.chain.from_iterable(batch.context))
+        marks = {self._decimal} if self._decimal else self._marks
+        if len(marks) != 1:
+            raise Unreadable(
+                f"line {line:,}: {name} is {shown(text)}, which could be {point:.15g} or "
+                f"{comma:.15g}; name the decimal mark with --decimal point or --decimal comma"
+            )
+        return point if "." in marks else comma
+
+    def _other(self, text: str, name: str, line: int) -> Any:
+        """A text that is no numeral. A stray one is left to be skipped; a run of them is not."""
+        if parts := vector(text):
+            return parts
+        if as_float(text) is None and (is_measure(text) or is_adorned(text)):
+            self._strays += 1
+            self._first = self._first or f"line {line:,}: {name} is {shown(text)}"
+            if self._strays > max(_FEW_ADORNED, self._rows / 1_000):
+                raise Unreadable(
+                    f"{self._first}, and more values are like it; save the column as plain "
+                    "numbers without units, or name it in --categories"
+                )
+        return text
+
+
+def _odd(texts: list[str]) -> set[str]:
+    """The texts that are more than a plain number with a decimal point."""
+    if not _NOT_PLAIN.search("\n".join([*texts, ""])):
+        return set()
+    return set(itertools.filterfalse(_PLAIN.fullmatch, texts))
+
+
+def _looks_numeric(value: Any) -> bool:
+    if not isinstance(value, str) or as_float(value) is not None:
+        return True
+    return numeral(value) != (None, None) or is_measure(value) or vector(value) is not None

@@ -1,0 +1,1 @@
+"""A monitor run over a file."""
