@@ -15,6 +15,7 @@ from pairwatch_agent.terminal import printable
 # Each name is a module of `pairwatch_agent.commands`.
 COMMANDS = {
     "check": "validate a config file",
+    "replay": "run a monitor over a file",
 }
 
 
