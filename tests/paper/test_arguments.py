@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 
@@ -26,6 +28,8 @@ both = pytest.mark.parametrize("algorithm", [paper.algorithm_1, paper.algorithm_
         ({"at": []}, "at must hold at least one"),
         ({"at": 20}, "at must be a list"),
         ({"kernel": "gmd"}, "kernel must be a function"),
+        ({"kernel": paper.mmd}, r"kernel must be h\(a, b\) on whole arrays"),
+        ({"kernel": math.hypot}, r"kernel must be h\(a, b\) on whole arrays"),
         ({"kernel": np.subtract}, "kernel must be symmetric"),
         ({"kernel": np.dot}, "one value for each pair of rows"),
     ],
@@ -93,6 +97,10 @@ def test_too_large_a_gram_matrix_is_refused_with_the_way_out():
 @pytest.mark.parametrize(
     ("build", "message"),
     [
+        (lambda: paper.mmd(0), "bandwidth must be a number above 0"),
+        (lambda: paper.algorithm_2(np.ones((400, 3)), paper.mmd()), "as many of y, got 3"),
+        (lambda: paper.algorithm_2(np.ones(400), paper.mmd()), "as many of y, got 1"),
+        (lambda: paper.algorithm_1(np.ones((400, 3)), paper.spatial_kendall), "2 columns, got 3"),
         (lambda: paper.Polynomial(1), "b must be a number above 1"),
         (lambda: paper.Exponential(0), "c must be a number above 0"),
         (lambda: paper.Spectrum((np.nan,), 1), "must be finite"),

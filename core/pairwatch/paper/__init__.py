@@ -5,8 +5,9 @@ that `Monitor` is measured against, and keeps the paper's faults: docs/paper.md 
 """
 
 from pairwatch.gaussian import gamma_gm, gamma_lil
-from pairwatch.kernels import gmd, mmd, spatial_kendall, variance
+from pairwatch.kernels import gmd, variance
 from pairwatch.paper.degenerate import Bound, algorithm_2
+from pairwatch.paper.kernels import mmd, spatial_kendall
 from pairwatch.paper.nondegenerate import Interval, algorithm_1
 from pairwatch.paper.sage import sage_lower, sage_upper
 from pairwatch.paper.spectrum import Spectrum

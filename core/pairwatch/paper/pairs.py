@@ -68,7 +68,11 @@ class Pairs:
         return forth
 
     def _evaluate(self, a: Floats, b: Floats) -> Floats:
-        values = np.asarray(self._kernel(a, b), dtype=np.float64)
+        try:
+            values = np.asarray(self._kernel(a, b), dtype=np.float64)
+        except TypeError as error:
+            problem = f"must be h(a, b) on whole arrays of rows, but the call failed: {error}"
+            raise SettingError("kernel", problem) from error
         if values.shape not in ((len(a),), (len(a), 1)):
             problem = f"got shape {values.shape} from two arrays of shape {a.shape}"
             raise SettingError("kernel", f"must give one value for each pair of rows, {problem}")
