@@ -1,0 +1,100 @@
+"""Fourier features `phi`, for which `<phi(x), phi(y)>` stands in for a kernel on scaled rows.
+
+`psi = phi(y) - phi(x)` has mean zero exactly when the arms agree, so the number of features bears
+on power and on the value estimated, never on false alarms.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import gammaincinv, gammaln
+
+from pairwatch.arrays import Floats
+
+SINGLE_PRECISION_REACH = 1000.0
+
+
+@dataclass(frozen=True)
+class Fourier:
+    """`phi(x) = amplitudes * (cos(x @ frequencies), sin(x @ frequencies))`."""
+
+    frequencies: Floats
+    amplitudes: Floats | None
+    """`None` if all are 1."""
+    unit: float
+    """What a squared distance between features is multiplied by to give the statistic."""
+
+    @classmethod
+    def gaussian(cls, columns: int, bandwidth: float, rng: np.random.Generator) -> "Fourier":
+        """Features of `exp(-|x - y|^2 / (2 bandwidth^2))`."""
+        directions, quantiles = _design(columns, rng)
+        radii = np.sqrt(2 * gammaincinv(columns / 2, quantiles))
+        return cls(directions * radii / bandwidth, None, 1 / len(radii))
+
+    @classmethod
+    def distance(cls, columns: int, typical: float, rng: np.random.Generator) -> "Fourier":
+        """Features with `|phi(x) - phi(y)|^2 = 2 |x - y|`, up to some 50 `typical` distances.
+
+        `|t|` is the integral of `2 (1 - cos(r t)) / (pi r^2)` over r > 0, here taken by the
+        midpoint rule on half-Cauchy quantiles, and `|x|` is a mean of such `|t|` over directions.
+        """
+        directions, quantiles = _design(columns, rng)
+        angles = quantiles * (math.pi / 2)
+        length = typical / math.sqrt(columns)
+        stretch = math.sqrt(math.pi) * math.exp(gammaln((columns + 1) / 2) - gammaln(columns / 2))
+        amplitudes = (1 / np.sin(angles)).astype(np.float32)
+        return cls(directions * np.tan(angles) / length, amplitudes, stretch * length / len(angles))
+
+    def __call__(self, x: Floats) -> Floats:
+        """`phi(x)`."""
+        return self._waves(self._phases(x), self.amplitudes)
+
+    def difference(self, x: Floats, y: Floats) -> Floats:
+        """`phi(y) - phi(x)`, turned by a quarter, from three sines per frequency and not four.
+
+        It is exactly zero where the arms are equal, and keeps its digits where they nearly are.
+        """
+        half = (y - x) / 2
+        size = np.sin(self._phases(half))
+        size *= 2 if self.amplitudes is None else 2 * self.amplitudes
+        return self._waves(self._phases(x + half), size)
+
+    @cached_property
+    def _single(self) -> tuple[Floats, float]:
+        fastest = float(np.linalg.norm(self.frequencies, axis=0).max())
+        return self.frequencies.astype(np.float32), (SINGLE_PRECISION_REACH / fastest) ** 2
+
+    def _phases(self, x: Floats) -> Floats:
+        frequencies, reach = self._single
+        far = None if np.vdot(x, x) <= reach else np.flatnonzero(np.vecdot(x, x) > reach)
+        near = x if far is None or not len(far) else np.clip(x, -1e9, 1e9)
+        phases: Floats = np.dot(near.astype(np.float32), frequencies)
+        if far is not None and len(far):
+            phases[far] = np.remainder(x[far] @ self.frequencies, 2 * math.pi)
+        return phases
+
+    @staticmethod
+    def _waves(phases: Floats, size: Floats | None) -> Floats:
+        cosines, sines = np.cos(phases), np.sin(phases, out=phases)
+        if size is not None:
+            cosines *= size
+            sines *= size
+        return np.concatenate((cosines, sines), axis=1)
+
+
+def _design(columns: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Unit directions in orthogonal sets, and for each a stratified quantile for its radius."""
+    if columns == 1:
+        return np.ones((1, 32)), (np.arange(32) + 0.5) / 32
+    count = 128
+    size = min(columns, count)
+    sets = [np.linalg.qr(rng.standard_normal((columns, size)))[0] for _ in range(-(-count // size))]
+    if columns == 2:  # Turning by the golden angle covers a plane far better than chance does.
+        turns = np.arange(count // 2) * math.pi * (math.sqrt(5) - 1) / 4
+        sets = list(np.array([[np.cos(turns), -np.sin(turns)], [np.sin(turns), np.cos(turns)]]).T)
+    group = min(columns, 8)
+    strata = -(-count // group)
+    count = min(strata * group, size * len(sets))
+    return np.hstack(sets)[:, :count], (np.arange(count) // group + 0.5) / strata

@@ -1,0 +1,89 @@
+"""Putting columns on one scale, and categories in a space where all are about as far apart."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pairwatch.arrays import Floats
+
+BITS = 32
+BIT_SIZE = 0.22
+"""Two categories are then about 1.8 apart, a little more than two typical numbers."""
+KNEE = 4.0
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """Maps one arm to `(value - centre) / scale`, and each text column to 32 signed bits."""
+
+    centre: Floats
+    scale: Floats
+    text: tuple[int, ...]
+    compress: bool
+    """Whether values beyond 4 scales grow only as their logarithm. The map stays one-to-one, but
+    heavy tails and columns that were constant during warm-up do not drown the others."""
+
+    @classmethod
+    def robust(cls, rows: Floats, text: tuple[int, ...]) -> "Scaling":
+        """Each column on its own scale, compressed."""
+        centre, scale = _centre_and_scale(np.delete(rows, text, axis=1))
+        constant = 1e-6 * np.where(centre == 0, 1, np.maximum(np.abs(centre), 1e-200))
+        return cls(centre, np.where(scale > 0, scale, constant), text, compress=True)
+
+    @classmethod
+    def balanced(cls, rows: Floats, text: tuple[int, ...]) -> tuple["Scaling", float]:
+        """Each column on its own scale, not compressed; and the geometric mean of the scales."""
+        centre, scale = _centre_and_scale(np.delete(rows, text, axis=1))
+        unit = math.exp(np.log(scale[scale > 0]).mean()) if scale.any() else 1.0
+        return cls(centre, np.where(scale > 0, scale, unit), text, compress=False), unit
+
+    @classmethod
+    def raw(cls, rows: Floats, text: tuple[int, ...], bandwidth: float) -> "Scaling":
+        """Every column over one bandwidth."""
+        centre = np.median(np.delete(rows, text, axis=1), axis=0)
+        return cls(centre, np.full(len(centre), bandwidth), text, compress=False)
+
+    @cached_property
+    def owners(self) -> Floats:
+        """For each scaled column, the column that it came from."""
+        columns = np.arange(len(self.centre) + len(self.text), dtype=np.float64)
+        return np.concatenate((np.delete(columns, self.text), np.repeat(self.text, BITS)))
+
+    def __call__(self, rows: Floats) -> Floats:
+        numbers = np.delete(rows, self.text, axis=1) if self.text else rows
+        scaled: Floats = np.subtract(numbers, self.centre, order="C")
+        scaled *= 1 / self.scale
+        if self.compress:
+            cells = scaled.reshape(-1)
+            far = np.flatnonzero(np.abs(cells) > KNEE)
+            if len(far):
+                cells[far] = np.copysign(KNEE + np.log(np.abs(cells[far]) / KNEE), cells[far])
+        if not self.text:
+            return scaled
+        bits = rows[:, self.text].astype(np.int64)[..., None] >> np.arange(BITS) & 1
+        return np.hstack((scaled, (2 * bits.reshape(len(rows), -1) - 1) * BIT_SIZE))
+
+
+def _centre_and_scale(rows: Floats) -> tuple[Floats, Floats]:
+    """The median, and a typical gap between values; 0 for a constant column.
+
+    Values at the median are left out, so a column that is mostly zeros keeps a scale.
+    """
+    centre = np.median(rows, axis=0)
+    gaps = np.sort(np.abs(rows - centre), axis=0)
+    ties = (gaps <= np.maximum(1e-15 * np.abs(centre), 1e-50)).sum(axis=0)
+    middle = np.minimum((ties + len(rows)) // 2, len(rows) - 1)
+    typical = gaps[middle, np.arange(rows.shape[1])]
+    return centre, np.where(ties < len(rows), math.sqrt(2) * typical, 0.0)
+
+
+def median_distance(*arms: Floats) -> float:
+    """The median distance between unequal rows. It does not depend on which arm is which."""
+    pooled = np.concatenate([arm[:: len(arm) // 200 + 1] for arm in arms])
+    sizes = np.vecdot(pooled, pooled)
+    both = sizes[:, None] + sizes
+    squares = both - 2 * pooled @ pooled.T
+    apart = squares[squares > 1e-12 * np.maximum(both, 1)]
+    return math.sqrt(np.median(apart)) if len(apart) else 1.0

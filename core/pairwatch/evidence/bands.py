@@ -1,0 +1,118 @@
+"""Confidence sequences for the statistic: a Gaussian band, and a ball that holds in either regime.
+
+`alpha` is the whole budget, and `share` the part of it that this window may spend. A reference
+sample takes half of `alpha` once, for all windows.
+"""
+
+import math
+
+from scipy.special import ndtri
+
+from pairwatch.dependence import ALLOWANCE
+from pairwatch.estimators.linear import LinearFit
+from pairwatch.evidence.sage import Spectrum
+from pairwatch.gaussian import two_sided
+from pairwatch.model import Model
+from pairwatch.summaries.cloud import Cloud
+
+
+class GaussianBand:
+    """Algorithm 1: `U_n +- 2 sigma gamma(n)`. `floor` is a least variance of one observation."""
+
+    def __init__(self, model: Model, fit: LinearFit, share: float, floor: float) -> None:
+        self._model, self._fit, self._share = model, fit, share
+        self._deviation = math.sqrt(max(fit.variance, floor))
+        self._reference = model.reference and model.reference.fit
+        self.estimate = fit.estimate - (self._reference.estimate if self._reference else 0.0)
+
+    def interval(self, alpha: float) -> tuple[float, float]:
+        model, fit, fixed = self._model, self._fit, self._fit.resolution
+        if model.reference and self._reference:
+            alpha /= 2
+            error = self._reference.variance * model.reference.inflation / self._reference.count
+            fixed -= float(ndtri(alpha / 2)) * math.sqrt(error)
+        boundary, m = model.plan.settings.boundary, model.start // model.block
+        gamma = two_sided(boundary, fit.count, alpha * self._share, m)
+        if model.block > 1:  # Few blocks estimate their variance poorly, as in Student's t.
+            gamma *= math.sqrt(ALLOWANCE) * (1 + (gamma**2 + 1 / fit.count) / 4)
+        below = above = self._deviation * gamma
+        if model.bounds[0] == 0 and not model.plan.statistic.features:
+            above *= _tail_allowance(above, gamma, fit.estimate, model.block)
+        return self.estimate - below - fixed, self.estimate + above + fixed
+
+    def threshold(self, value: float, upward: bool, alpha: float) -> float:
+        """The estimate at which the interval, as wide as now, would leave `value` behind."""
+        return self.estimate + value - self.interval(alpha)[0 if upward else 1]
+
+
+def _tail_allowance(width: float, gamma: float, estimate: float, block: int) -> float:
+    """By how much to stretch the upper half of the interval for a spread with heavy tails.
+
+    A sample that has not yet met the tail understates both the spread and its own error. If the
+    error grows in step with the spread, the true value can be `1 / (1 - width / estimate)` widths
+    up. Only the part of that beyond a Gaussian variance's is charged, as light tails need none.
+    """
+    if not estimate > 0:
+        return 1.0
+    excess = width / estimate - 1.15 * gamma * math.sqrt(2 / block)
+    return 1 / (1 - min(max(1.5 * excess, 0.0), 0.8))
+
+
+class Ball:
+    """Bounds `|mean psi - E psi|` by SAGE on the centred spectrum, and so `|E psi|^2`."""
+
+    def __init__(self, model: Model, cloud: Cloud, spectrum: Spectrum, share: float) -> None:
+        assert model.features is not None
+        self._model, self._cloud, self._spectrum, self._share = model, cloud, spectrum, share
+        self._unit, self._largest = model.features.unit, model.features.largest
+        self._reference = model.reference and model.reference.cloud
+        self.estimate, squared = distance(model, cloud)
+        self._length, self._bias = math.sqrt(squared), squared - self.estimate
+
+    def interval(self, alpha: float) -> tuple[float, float]:
+        """The low end goes below 0 where the ball holds the origin, to stay monotone in alpha."""
+        radius = self._radius(alpha)
+        nearest = self._length - radius
+        return nearest * abs(nearest), (self._length + radius) ** 2
+
+    def threshold(self, value: float, upward: bool, alpha: float) -> float:
+        """The estimate at which the ball, as wide as now, would leave `value` behind."""
+        radius = self._radius(alpha)
+        length = math.sqrt(max(value, 0.0)) + (radius if upward else -radius)
+        return length * abs(length) - self._bias
+
+    def _radius(self, alpha: float) -> float:
+        model, n, fixed = self._model, self._cloud.count, 0.0
+        if model.reference and model.reference.spectrum and self._reference:
+            alpha /= 2
+            bound = (1 + model.reference.spectrum.quantile(alpha)) * model.reference.inflation
+            fixed = self._reach(self._reference, bound, alpha)
+        alpha *= self._share
+        bound = 1 + upsilon(model, self._spectrum, n, alpha)
+        # The trace is itself estimated, and is lowest when the mean strays most.
+        return self._reach(self._cloud, bound * (1 + bound / n), alpha) + fixed
+
+    def _reach(self, cloud: Cloud, bound: float, alpha: float) -> float:
+        n = cloud.count
+        trace = self._unit * cloud.spread / max(n - 1, 1)
+        # An event too rare to have been seen yet could still move the mean this far.
+        unseen = -self._largest * math.log(alpha) / n
+        return max(math.sqrt(trace * bound / n), unseen, 1e-6 * math.sqrt(self._unit))
+
+
+def distance(model: Model, cloud: Cloud) -> tuple[float, float]:
+    """The unbiased statistic of a cloud, against the reference if there is one; and the plug-in."""
+    assert model.features is not None
+    squared, bias = cloud.squared_mean, cloud.squared_mean - cloud.u_statistic
+    if model.reference and (theirs := model.reference.cloud):
+        gap = cloud.mean - theirs.mean
+        squared = float(gap @ gap)
+        bias += theirs.squared_mean - theirs.u_statistic
+    return model.features.unit * (squared - bias), model.features.unit * squared
+
+
+def upsilon(model: Model, spectrum: Spectrum, n: int, alpha: float) -> float:
+    """`n Upsilon(n)` for a trace of 1, with the allowance for blocks."""
+    m = min(model.start // model.block, n)
+    bound = spectrum.upsilon(n, m, alpha, model.plan.settings.boundary)
+    return bound if model.block == 1 else ALLOWANCE * bound + (ALLOWANCE - 1)

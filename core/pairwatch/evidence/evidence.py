@@ -1,0 +1,175 @@
+"""One window's evidence against the null or the limits, as a function of alpha."""
+
+import math
+from functools import cached_property
+
+from pairwatch.dependence import autocorrelation, warning
+from pairwatch.estimators.features import Landmarks
+from pairwatch.evidence.bands import Ball, GaussianBand, distance, upsilon
+from pairwatch.evidence.martingale import log_e_value
+from pairwatch.evidence.sage import Spectrum
+from pairwatch.model import Model
+from pairwatch.reading import Reading
+from pairwatch.summaries.summary import Summary
+
+SMALLEST_P = 1e-20
+
+
+def estimate_of(model: Model, summary: Summary) -> float | None:
+    """The U-statistic, or its difference between the arms or from the reference."""
+    if summary.cloud is not None and summary.cloud.count > 1:
+        offset = model.features.null if isinstance(model.features, Landmarks) else 0.0
+        return min(offset + distance(model, summary.cloud)[0], model.bounds[1])
+    if model.linear is not None and summary.linear is not None and summary.rows > 1:
+        return GaussianBand(model, model.linear.read(summary.linear), 1.0, 0.0).estimate
+    return None
+
+
+class Evidence:
+    """Joins up to two tests, which then take half of alpha each.
+
+    The *sharp* test is SAGE or the martingale, for the null of a degenerate statistic. The *band*
+    test asks whether the interval has left the null or the limits.
+    """
+
+    def __init__(
+        self, model: Model, summary: Summary, spectrum: Spectrum | None, share: float, floor: float
+    ) -> None:
+        self._model, self._summary, self._spectrum = model, summary, spectrum
+        self._share, self._floor = share, floor
+        settings, null = model.plan.settings, model.null
+        landmarks = isinstance(model.features, Landmarks)
+        self._sharp = summary.cloud is not None and not model.reference and (landmarks or null == 0)
+        self._targets = [settings.limits] if settings.limits else []
+        # Landmarks can be blind to a change that the band sees, so there both tests run.
+        if null is not None and (landmarks or not self._sharp):
+            self._targets.append((null, null))
+        self._split = settings.family * (2 if self._sharp and self._targets else 1)
+        self.fit = model.linear.read(summary.linear) if model.linear and summary.linear else None
+
+    def margin(self, alpha: float) -> float:
+        """Positive if the monitor crosses at this alpha. It rises with alpha."""
+        alpha /= self._split
+        margins = [self._sharp_margin(alpha * self._share)] if self._sharp else []
+        if self._targets:
+            low, high = self._band.interval(alpha)
+            margins += [max(low - upper, lower - high) for lower, upper in self._targets]
+        return max(margins, default=-1.0)
+
+    def p_value(self, so_far: float) -> float:
+        """The smallest alpha that crosses now, or `so_far` if that is smaller."""
+        if so_far <= SMALLEST_P or (inside := self.margin(so_far)) <= 0:
+            return so_far
+        if (outside := self.margin(SMALLEST_P)) > 0:
+            return SMALLEST_P
+        # The Illinois method on log alpha; `high` always crosses.
+        low, high, last = math.log(SMALLEST_P), math.log(so_far), 0
+        for _ in range(60):
+            guess = min(
+                max(low + (high - low) * outside / (outside - inside), low + 1e-7), high - 1e-7
+            )
+            if high - low < 3e-7:
+                break
+            if (margin := self.margin(math.exp(guess))) > 0:
+                high, inside, outside, last = guess, margin, outside / (2 if last > 0 else 1), 1
+            else:
+                low, outside, inside, last = guess, margin, inside / (2 if last < 0 else 1), -1
+        return min(math.exp(high), so_far)
+
+    def target(self) -> tuple[float, bool] | None:
+        """The null or limit that is nearest to being ruled out, and whether from above."""
+        alpha = self._model.plan.settings.alpha / self._split
+        if not self._targets:
+            return None
+        low, high = self._band.interval(alpha)
+        least, most = self._model.bounds
+        sides = [(low - upper, upper, True) for _, upper in self._targets if upper < most]
+        sides += [(lower - high, lower, False) for lower, _ in self._targets if lower > least]
+        return max(sides)[1:] if sides else None
+
+    def reading(self, n: int, window_start: int) -> Reading:
+        """The figures of this window. Whether it has crossed is for the judge to add."""
+        model, summary = self._model, self._summary
+        settings, (least, most) = model.plan.settings, model.bounds
+        alpha = settings.alpha / self._split
+        estimate = estimate_of(model, summary)
+        low, high = self._band.interval(alpha)
+        if estimate is not None:
+            low, high = min(low, estimate), max(high, estimate)
+        low, high = min(max(low, least), most), min(max(high, least), most)
+        limits = settings.limits
+        if self.fit is not None:
+            steps, spread, count = self.fit.steps, self.fit.spread, self.fit.count
+            spread = spread if spread > count * self.fit.resolution**2 else 0.0
+        else:
+            assert summary.cloud is not None
+            steps, spread, count = summary.cloud.steps, summary.cloud.spread, summary.cloud.count
+            spread = spread if spread > count * 1e-9 * (1e-3 + summary.cloud.squared_mean) else 0.0
+        dependence = autocorrelation(steps, spread)
+        return Reading(
+            n,
+            "within" if limits and limits[0] <= low and high <= limits[1] else "undecided",
+            estimate,
+            low,
+            high,
+            self._threshold(alpha, estimate),
+            window_start=window_start,
+            block=model.block,
+            dependence=dependence,
+            warning=warning(dependence, count, model.block, model.wanted_block),
+        )
+
+    @cached_property
+    def _band(self) -> GaussianBand | Ball:
+        if self.fit is not None:
+            return GaussianBand(self._model, self.fit, self._share, self._floor)
+        assert self._summary.cloud is not None
+        assert self._spectrum is not None
+        return Ball(self._model, self._summary.cloud, self._spectrum, self._share)
+
+    @cached_property
+    def _sharp_statistic(self) -> float:
+        model, cloud = self._model, self._summary.cloud
+        assert cloud is not None
+        if not model.subsamples:
+            return log_e_value(cloud, model.martingale_unit)
+        return cloud.u_statistic
+
+    def _sharp_margin(self, alpha: float) -> float:
+        if not self._model.subsamples:
+            return self._sharp_statistic + math.log(alpha)
+        below, above = self._sage(alpha)
+        return max(self._sharp_statistic - above, below - self._sharp_statistic)
+
+    def _sage(self, alpha: float) -> tuple[float, float]:
+        """The lower and upper boundary for the cloud's U-statistic."""
+        model, cloud, spectrum = self._model, self._summary.cloud, self._spectrum
+        assert cloud is not None
+        assert spectrum is not None
+        # The trace is taken about the null, not the mean, which corrects for few observations.
+        n, trace = cloud.count, cloud.spread / cloud.count + self._squared_length
+        scale = trace / max(n - 1, 1)
+        if not cloud.negative:
+            return -math.inf, scale * upsilon(model, spectrum, n, alpha) + self._rounding
+        lower, upper = (upsilon(model, s, n, alpha / 2) for s in (spectrum.mirrored, spectrum))
+        return -scale * lower - self._rounding, scale * upper + self._rounding
+
+    @cached_property
+    def _squared_length(self) -> float:
+        assert self._summary.cloud is not None
+        return float(self._summary.cloud.mean @ self._summary.cloud.mean)
+
+    @property
+    def _rounding(self) -> float:
+        return 1e-13 if self.fit is None else self.fit.resolution
+
+    def _threshold(self, alpha: float, estimate: float | None) -> float | None:
+        model = self._model
+        if self._sharp and model.features is not None and model.null is not None:
+            if not model.subsamples:
+                return None
+            below, above = self._sage(alpha * self._share)
+            downward = estimate is not None and estimate < model.null and math.isfinite(below)
+            return model.null + model.features.unit * (below if downward else above)
+        target = self.target()
+        return None if target is None else self._band.threshold(*target, alpha)

@@ -1,0 +1,1 @@
+"""Judges take summaries in order, check them, and remember the verdict. They are immutable."""

@@ -1,0 +1,164 @@
+"""What warm-up fixes for good, and with it the step from rows to a summary."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pairwatch.arrays import Floats
+from pairwatch.dependence import MIN_BLOCKS
+from pairwatch.estimators.features import Features, TwoSample
+from pairwatch.estimators.lagged import Lagged
+from pairwatch.estimators.linear import LinearFit
+from pairwatch.estimators.quadratic import Quadratic
+from pairwatch.estimators.scaling import Scaling
+from pairwatch.evidence.sage import Spectrum
+from pairwatch.plan import Plan
+from pairwatch.rows import Layout
+from pairwatch.summaries.cloud import Cloud, subsample_size
+from pairwatch.summaries.columns import ColumnSums
+from pairwatch.summaries.moments import Moments, block_means
+from pairwatch.summaries.quadratic import QuadraticMoments
+from pairwatch.summaries.summary import GOLDEN, Summary
+
+CHUNK_CELLS = 2**18
+
+
+@dataclass(frozen=True)
+class Carry:
+    """What one stream's next rows need of its earlier ones."""
+
+    rows: int = 0
+    linear: Floats | None = None
+    features: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A fixed sample, reduced to its value and its own sampling error."""
+
+    fit: LinearFit | None
+    cloud: Cloud | None
+    spectrum: Spectrum | None
+    columns: ColumnSums | None
+    inflation: float
+    """By how much dependence between its rows raises the variance of their mean."""
+    rows: Floats
+    """Some of the rows, for histograms."""
+
+
+@dataclass(frozen=True)
+class Model:
+    """Scales, features and block length. Summaries add only if they share a model."""
+
+    plan: Plan
+    layout: Layout
+    x_scaling: Scaling | None
+    y_scaling: Scaling | None
+    linear: Quadratic | Lagged | None
+    features: Features | None
+    gain: float = 1.0
+    """Scaled rows are multiplied by this before the exact kernel of mmd or energy sees them."""
+    block: int = 1
+    wanted_block: int = 1
+    reference: Reference | None = None
+
+    @cached_property
+    def start(self) -> int:
+        """Rows before the first verdict: whole blocks, and enough to estimate their variance."""
+        settings = self.plan.settings
+        needed = 2 if self.block == 1 or settings.boundary == "martingale" else MIN_BLOCKS
+        return max(-(-settings.start // self.block), needed) * self.block
+
+    @cached_property
+    def null(self) -> float | None:
+        return self.plan.null(self.layout.y > 0)
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        return self.plan.bounds(self.layout.y > 0)
+
+    @cached_property
+    def ranks(self) -> bool:
+        """Whether there are several columns, each with a counterpart to compare it with."""
+        compares = self.layout.y > 0 or self.plan.has_reference
+        return compares and self.layout.x > 1 and self.plan.statistic.features != "product"
+
+    def chunk(self, seen: int) -> int:
+        """How many rows to summarise next. It depends on `seen` alone, so batches leave no trace.
+
+        The boundary is checked after each chunk: at least at every 1% of growth, or every block.
+        """
+        if not seen:
+            return min(self.start, max(1024 // self.block, MIN_BLOCKS) * self.block)
+        most = 400 if self.plan.settings.mode == "watch" else 1024
+        most = min(most, CHUNK_CELLS // (self.layout.x + self.layout.y))
+        wanted = self.start - seen if seen < self.start else seen // 100
+        return max(min(wanted, most) // self.block, 1) * self.block
+
+    def scaled(self, rows: Floats) -> tuple[Floats, Floats | None]:
+        """The two arms, each through its scaling if there is one."""
+        x, y = rows[:, : self.layout.x], rows[:, self.layout.x :] if self.layout.y else None
+        if self.x_scaling is None or self.y_scaling is None:
+            return x, y
+        return self.x_scaling(x), None if y is None else self.y_scaling(y)
+
+    def terms(self, rows: Floats) -> Floats:
+        """What the statistic averages, row by row, to judge serial dependence by."""
+        x, y = self.scaled(rows)
+        if self.linear is not None:
+            return self.linear.influence(self._kernel_rows(rows, x, y))
+        assert self.features is not None
+        return self.features.psi(x, y, None)[0]
+
+    def summarise(self, rows: Floats, carry: Carry) -> tuple[Summary, Carry]:
+        """The summary of the next rows of a stream, and what the rows after them will need."""
+        x, y = self.scaled(rows)
+        linear: Moments | QuadraticMoments | None = None
+        cloud = columns = linear_carry = features_carry = None
+        if self.linear is not None:
+            inputs = self._kernel_rows(rows, x, y)
+            linear, linear_carry = self.linear.summarise(inputs, carry.linear, self.block)
+        if self.features is not None:
+            arms = (rows, None) if self.plan.statistic.foreign else (x, y)
+            psi, features_carry = self.features.psi(*arms, carry.features)
+            cloud = self._cloud(block_means(psi, self.block), carry.rows // self.block)
+        if self.ranks:
+            columns = ColumnSums.of(x, y, self.block)
+        after = Carry(carry.rows + len(rows), linear_carry, features_carry)
+        return Summary(len(rows), linear, cloud, columns), after
+
+    @cached_property
+    def subsamples(self) -> bool:
+        """The martingale needs the scatter of every row; SAGE only its shape."""
+        return self.plan.settings.boundary != "martingale"
+
+    @property
+    def martingale_unit(self) -> float:
+        """Makes `psi` about 1 in size, whatever the units of the data."""
+        assert isinstance(self.features, TwoSample)
+        return self.features.fourier.unit
+
+    def ranking(self, summary: Summary) -> tuple[int, ...]:
+        """Column numbers, the most changed first."""
+        if summary.columns is None or self.x_scaling is None:
+            return ()
+        return summary.columns.ranking(
+            self.x_scaling.owners, self.reference.columns if self.reference else None
+        )
+
+    def _kernel_rows(self, rows: Floats, x: Floats, y: Floats | None) -> Floats:
+        if y is None or not self.plan.statistic.features:
+            return rows
+        return np.hstack((x, y)) * self.gain
+
+    def _cloud(self, psi: Floats, seen: int) -> Cloud | None:
+        if not len(psi):
+            return None
+        assert self.features is not None
+        settings, keep = self.plan.settings, len(psi)
+        if self.subsamples:
+            # A late, short window needs a spectrum too, so in watch mode the rate has a floor.
+            floor = -(-keep // (5 if self.block == 1 else 1)) if settings.mode == "watch" else 0
+            keep = max(subsample_size(keep, seen), floor)
+        return Cloud.of(psi, self.features.negative, keep, (seen + settings.seed) * GOLDEN % 1)

@@ -1,0 +1,240 @@
+"""`Monitor`: rows in, readings out."""
+
+import copy
+import os
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pairwatch import calibration, details
+from pairwatch.arrays import Floats, Kernel
+from pairwatch.errors import InputError, SettingError, StateError
+from pairwatch.evidence.evidence import estimate_of
+from pairwatch.model import Carry
+from pairwatch.plan import Plan
+from pairwatch.reading import Details, Event, Point, Reading
+from pairwatch.rows import Layout
+from pairwatch.settings import Settings
+from pairwatch.state import CODEC, State
+from pairwatch.statistics import REGISTRY, kernel_name, look_up
+from pairwatch.stream import Backlog
+from pairwatch.summaries.summary import Summary
+
+MIN_REFERENCE = 100
+
+
+class _Now(NamedTuple):
+    state: State
+    backlog: Backlog | None
+    needs: int
+
+
+class Monitor:
+    """An anytime-valid confidence sequence for one statistic, in fixed memory.
+
+    `statistic` is a name or a vectorised symmetric kernel `h(a, b)`; `settings` are the fields of
+    `pairwatch.settings.Settings`. With `reference`, the rows given to `update` are compared with
+    that fixed sample. One thread may update a monitor while others read it.
+
+    >>> rng = np.random.default_rng(0)
+    >>> monitor = Monitor("mmd", alpha=0.05)
+    >>> monitor.update(rng.normal(0, 1, 300), rng.normal(0.5, 1, 300))
+    >>> monitor.reading().status
+    'warming'
+    >>> monitor.update(rng.normal(0, 1, 700), rng.normal(0.5, 1, 700))
+    >>> monitor.reading().status
+    'crossed'
+    """
+
+    _now: _Now
+
+    def __init__(self, statistic: str | Kernel, *, reference: Any = None, **settings: Any) -> None:
+        name = kernel_name(statistic) if callable(statistic) else statistic
+        checked = Settings.of({"statistic": name, **settings})
+        self._plan = Plan(checked, look_up(statistic), reference is not None)
+        self._set(State() if reference is None else self._referenced(reference), None)
+
+    @property
+    def settings(self) -> Settings:
+        return self._plan.settings
+
+    @property
+    def n(self) -> int:
+        """Rows, or pairs of rows, accepted so far."""
+        state, backlog, _ = self._now
+        return state.stream.carry.rows + (backlog.size if backlog else 0)
+
+    @property
+    def crossings(self) -> int:
+        """How often the monitor has crossed."""
+        run = self._now.state.run
+        return run.record.crossings if run else 0
+
+    @property
+    def takes_text(self) -> bool:
+        """Whether text columns are compared, as categories."""
+        return self._plan.statistic.features is not None
+
+    def check_shape(self, x_columns: int | None, y_columns: int | None, *, two_arms: bool) -> None:
+        """Raise `InputError` if arms of these widths can never serve. `None` is any width."""
+        self._plan.check_shape(x_columns, y_columns, two_arms)
+
+    def update(self, x: Any, y: Any = None) -> None:
+        """Add n rows, of shape (n,) or (n, d) in each arm. A scalar is one row.
+
+        A bad batch raises `InputError` and changes nothing. How a stream is cut into batches has
+        no effect on any reading.
+        """
+        state, backlog, needs = self._now
+        layout = state.layout or Layout.of(x, y)
+        labels: dict[float, str] = {}
+        rows = layout.read(x, y, labels)
+        if not len(rows):
+            return
+        if state.layout is None:
+            self._check_layout(layout)
+            state = replace(state, layout=layout)
+        waiting = backlog = Backlog(len(rows) + (backlog.size if backlog else 0), rows, backlog)
+        if labels and not labels.keys() <= dict(state.labels).keys():
+            latest = state.stream.latest(waiting)
+            state = state.labelled(labels, rows if latest is None else latest)
+        if waiting.size >= needs:
+            state, rest = state.consuming(self._plan, waiting.joined())
+            backlog = Backlog(len(rest), rest, None) if len(rest) else None
+            needs = state.needs(self._plan)
+        if self._plan.statistic.foreign and backlog is not None:
+            self._try_kernel(state, backlog)
+        self._now = _Now(state, backlog, needs)
+
+    def reading(self) -> Reading:
+        """The verdict at the last check of the boundary, with figures for every row so far."""
+        state, backlog, _ = self._now
+        if state.run is not None and state.model is not None:
+            return state.run.judge.reading(state.model, _waiting(state, backlog))
+        if backlog is None or backlog.size < 2:
+            return Reading(backlog.size if backlog else 0)
+        rows = backlog.joined()
+        model = state.provisional_model(self._plan, rows)
+        return Reading(len(rows), estimate=estimate_of(model, model.summarise(rows, Carry())[0]))
+
+    def history(self) -> tuple[Point, ...]:
+        """At most 600 past readings, which span the whole run."""
+        run = self._now.state.run
+        return run.record.points if run else ()
+
+    def events(self) -> tuple[Event, ...]:
+        """The latest 64 crossings and clearings, oldest first."""
+        run = self._now.state.run
+        return run.record.events if run else ()
+
+    def details(self) -> Details:
+        """The spectrum, and histograms of the latest rows."""
+        frozen = self.copy()
+        state, backlog, _ = frozen._now
+        layout, model, rows = state.layout, state.model, state.stream.latest(backlog)
+        spectrum: tuple[tuple[float, ...], tuple[float, ...]] = ((), ())
+        if state.run is not None and model is not None:
+            shown = state.run.judge.shown(model, _waiting(state, backlog))
+            spectrum = details.spectrum_of(model, *shown)
+        null = self._plan.null(layout.y > 0 if layout else self.takes_text)
+        if layout is None or rows is None:
+            return Details(null, self.settings.limits, *spectrum, ())
+        reference = model.reference.rows if model and model.reference else None
+        ranking = frozen.reading().ranking if state.run else ()
+        histograms = details.histograms(layout, rows, reference, ranking, dict(state.labels))
+        return Details(null, self.settings.limits, *spectrum, histograms)
+
+    def copy(self) -> "Monitor":
+        """An independent monitor in the same state. It costs next to nothing."""
+        return copy.copy(self)
+
+    def to_bytes(self) -> bytes:
+        """The whole state, versioned and checksummed. A user's kernel is stored by name only."""
+        state, backlog, _ = self._now
+        parts = (self.settings, self._plan.has_reference, state, backlog and backlog.joined())
+        return CODEC.dumps(parts, self._given())
+
+    @classmethod
+    def from_bytes(cls, data: bytes, kernel: str | Kernel | None = None) -> "Monitor":
+        """The monitor that gave `data`. Stored state never runs code, so pass a `kernel` again."""
+        packed = CODEC.open(data)
+        settings: Settings = packed.item(0, Settings, {})
+        name = settings.statistic
+        if name in REGISTRY and kernel is not None:
+            raise StateError(f"the state is of {name}, which takes no kernel")
+        if name not in REGISTRY and kernel is None:
+            raise StateError(f"the state is of the kernel {name}; pass it as kernel=")
+        monitor = cls.__new__(cls)
+        monitor._plan = Plan(settings, look_up(kernel or name), packed.item(1, bool, {}))
+        state = packed.item(2, State, monitor._given())
+        monitor._set(state, packed.item(3, np.ndarray | None, {}))
+        return monitor
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the state to a file, all at once: a crash leaves the old file or the new."""
+        target, data = Path(path).resolve(), self.to_bytes()
+        with tempfile.TemporaryDirectory(dir=target.parent, prefix=f".{target.name}.") as folder:
+            draft = Path(folder, "state")
+            with draft.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], kernel: str | Kernel | None = None) -> "Monitor":
+        """The monitor that `save` wrote. Raises `StateError` for any other file."""
+        try:
+            return cls.from_bytes(Path(path).read_bytes(), kernel)
+        except StateError as error:
+            raise StateError(f"{os.fspath(path)}: {error}") from None
+
+    def __repr__(self) -> str:
+        return f"<Monitor {self.settings.statistic}, n={self.n}>"
+
+    def _set(self, state: State, rows: Floats | None) -> None:
+        backlog = None if rows is None else Backlog(len(rows), rows, None)
+        self._now = _Now(state, backlog, state.needs(self._plan))
+
+    def _given(self) -> dict[str, object]:
+        return {"plan": self._plan, "kernel": self._plan.statistic.kernel}
+
+    def _check_layout(self, layout: Layout) -> None:
+        self._plan.check_shape(layout.x, layout.y or None, layout.y > 0)
+        if layout.text and not self.takes_text:
+            raise InputError(
+                f"{self.settings.statistic} needs numbers, got text; "
+                "mmd, energy and independence compare text as categories"
+            )
+        mirrored = {(j + layout.x) % (2 * layout.x) for j in layout.text}
+        if layout.y and self._plan.statistic.features != "product" and mirrored != set(layout.text):
+            raise InputError("a column that holds text in one arm must hold text in the other")
+
+    def _referenced(self, reference: Any) -> State:
+        labels: dict[float, str] = {}
+        try:
+            layout = Layout.of(reference, None)
+            rows = layout.read(reference, None, labels)
+            self._check_layout(layout)
+            if len(rows) < MIN_REFERENCE:
+                raise InputError(f"it needs at least {MIN_REFERENCE} rows, got {len(rows)}")
+            model = calibration.fit_reference(self._plan, layout, rows)
+        except InputError as error:
+            raise SettingError("reference", f"cannot be used: {error}") from None
+        return State(layout, model).labelled(labels, rows[:0])
+
+    def _try_kernel(self, state: State, backlog: Backlog) -> None:
+        """Have a user's kernel fail now, on the batch at fault, and not on a later one."""
+        rows = backlog.joined()
+        if len(rows) == 1 and state.run is None:
+            rows = np.vstack((rows, rows * (1 + 1e-6) + 1e-9))
+        state.provisional_model(self._plan, rows).summarise(rows, state.stream.carry)
+
+
+def _waiting(state: State, backlog: Backlog | None) -> Summary | None:
+    if backlog is None or state.model is None:
+        return None
+    return state.model.summarise(backlog.joined(), state.stream.carry)[0]

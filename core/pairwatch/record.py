@@ -1,0 +1,57 @@
+"""A monitor's past, in bounded memory: points for a chart, and crossings and clearings."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pairwatch.reading import Event, Point, Reading
+
+MAX_POINTS = 600
+MAX_EVENTS = 64
+RECENT = 100
+
+
+@dataclass(frozen=True)
+class Record:
+    points: tuple[Point, ...] = ()
+    events: tuple[Event, ...] = ()
+    crossings: int = 0
+
+    def due(self, n: int) -> bool:
+        """A point at every 3% of growth at first, and never less often than a chart can show."""
+        last = self.points[-1].n if self.points else 0
+        return n >= last + min(last // 33, max(3000, last // 2000))
+
+    def after(self, reading: Reading, changed: bool) -> "Record":
+        """The record with this reading. `changed` says that it has just crossed or cleared."""
+        point = Point(
+            reading.n,
+            reading.status,
+            reading.estimate,
+            reading.low,
+            reading.high,
+            reading.threshold,
+        )
+        events, crossings = self.events, self.crossings
+        if changed:
+            crossed = reading.status == "crossed"
+            crossings += crossed
+            event = Event("crossed" if crossed else "cleared", crossings, reading)
+            events = (*events, event)[-MAX_EVENTS:]
+        points = (*self.points, point)
+        return Record(
+            points if len(points) <= MAX_POINTS else _thin(points, events), events, crossings
+        )
+
+
+def _thin(points: tuple[Point, ...], events: tuple[Event, ...]) -> tuple[Point, ...]:
+    """Keep the latest, those at events, and enough for both a linear and a logarithmic axis."""
+    ns = np.array([point.n for point in points])
+    wanted = (
+        np.geomspace(ns[0], ns[-1], 120),
+        np.linspace(ns[0], ns[-1], 180),
+        ns[-RECENT:],
+        [event.reading.n for event in events],
+    )
+    kept = np.unique(np.searchsorted(ns, np.concatenate(wanted) - 0.5))
+    return tuple(points[i] for i in kept)

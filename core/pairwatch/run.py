@@ -1,0 +1,31 @@
+"""A judge together with its record: the verdict on a sequence of summaries, whoever made them."""
+
+from dataclasses import dataclass
+
+from pairwatch.judges.experiment import Experiment
+from pairwatch.judges.watch import Watch
+from pairwatch.judges.window import Window
+from pairwatch.model import Model
+from pairwatch.record import Record
+from pairwatch.summaries.summary import Summary
+
+
+@dataclass(frozen=True)
+class Run:
+    judge: Experiment | Watch
+    record: Record
+    rows: int = 0
+
+    @classmethod
+    def begin(cls, model: Model) -> "Run":
+        return cls(
+            Watch() if model.plan.settings.mode == "watch" else Experiment(Window()), Record()
+        )
+
+    def advance(self, model: Model, chunk: Summary) -> "Run":
+        """The run after one more chunk, and one more look at the boundary."""
+        judge, record, rows = self.judge.advance(model, chunk), self.record, self.rows + chunk.rows
+        changed = judge.crossed_at != self.judge.crossed_at
+        if changed or (rows >= model.start and record.due(rows)):
+            record = record.after(judge.reading(model, None), changed)
+        return Run(judge, record, rows)

@@ -1,0 +1,94 @@
+"""A monitor's whole state as one immutable value, so that a failed update leaves no trace."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from pairwatch import calibration
+from pairwatch.arrays import Floats
+from pairwatch.codec import Codec
+from pairwatch.estimators.features import Independence, Landmarks, TwoSample
+from pairwatch.estimators.fourier import Fourier
+from pairwatch.estimators.lagged import Lagged
+from pairwatch.estimators.linear import LinearFit
+from pairwatch.estimators.pairing import Pairing
+from pairwatch.estimators.quadratic import Quadratic
+from pairwatch.estimators.scaling import Scaling
+from pairwatch.evidence.sage import Spectrum
+from pairwatch.judges.experiment import Experiment
+from pairwatch.judges.ladder import Rung
+from pairwatch.judges.trail import Trail
+from pairwatch.judges.watch import Incident, Watch
+from pairwatch.judges.window import Window
+from pairwatch.model import Carry, Model, Reference
+from pairwatch.plan import Plan
+from pairwatch.reading import Event, Point, Reading
+from pairwatch.record import Record
+from pairwatch.rows import Layout
+from pairwatch.run import Run
+from pairwatch.settings import Settings
+from pairwatch.stream import Stream
+from pairwatch.summaries.cloud import Cloud
+from pairwatch.summaries.columns import ColumnSums
+from pairwatch.summaries.moments import Moments
+from pairwatch.summaries.quadratic import QuadraticMoments
+from pairwatch.summaries.summary import Summary
+
+MAX_LABELS = 8192
+
+
+@dataclass(frozen=True)
+class State:
+    """Everything but the rows that wait for their chunk to fill."""
+
+    layout: Layout | None = None
+    model: Model | None = None
+    """With a reference this is there from the start, but gets its block length with `run`."""
+    run: Run | None = None
+    """`None` until the model is fixed."""
+    stream: Stream = field(default_factory=Stream)
+    labels: tuple[tuple[float, str], ...] = ()
+
+    def needs(self, plan: Plan) -> int:
+        """How many rows must wait before there is work to do."""
+        if self.run is None or self.model is None:
+            return min(plan.settings.start, calibration.CALIBRATION_ROWS)
+        return self.model.chunk(self.stream.carry.rows)
+
+    def provisional_model(self, plan: Plan, rows: Floats) -> Model:
+        """The model, or one fitted to these first rows."""
+        assert self.layout is not None
+        return self.model or calibration.fit(plan, self.layout, rows)
+
+    def consuming(self, plan: Plan, rows: Floats) -> tuple["State", Floats]:
+        """The state after every whole chunk of `rows`, and the rows left over."""
+        model, run, stream = self.model, self.run, self.stream
+        if model is None or run is None:
+            first = rows[: self.needs(plan)]
+            model = calibration.with_blocks(self.provisional_model(plan, first), first)
+            run = Run.begin(model)
+        while len(rows) >= model.chunk(stream.carry.rows):
+            stream, chunk, rows = stream.cut(model, rows)
+            run = run.advance(model, chunk)
+        return State(self.layout, model, run, stream, self.labels), rows.copy()
+
+    def labelled(self, labels: dict[float, str], latest: Floats) -> "State":
+        """The state with these names of categories. Past a limit, only those in use are kept."""
+        known = dict(self.labels) | labels
+        if len(known) > MAX_LABELS and self.layout is not None:
+            shown = [latest[:, self.layout.text]]
+            if self.model is not None and self.model.reference is not None:
+                shown.append(self.model.reference.rows[:, self.layout.text])
+            codes, counts = np.unique(np.concatenate(shown), return_counts=True)
+            common = codes[np.argsort(-counts, kind="stable")[: MAX_LABELS // 2]].tolist()
+            known = {code: known[code] for code in common if code in known}
+        return replace(self, labels=tuple(known.items()))
+
+
+CODEC = Codec(
+    *(Settings, State, Layout, Stream, Carry, Run, Record, Point, Event, Reading),
+    *(Model, Reference, Scaling, Fourier, Pairing, Quadratic, Lagged, LinearFit),
+    *(TwoSample, Independence, Landmarks),
+    *(Summary, Moments, QuadraticMoments, Cloud, ColumnSums, Spectrum),
+    *(Experiment, Watch, Incident, Window, Rung, Trail),
+)

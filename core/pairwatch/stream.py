@@ -1,0 +1,57 @@
+"""One ordered source of rows, cut into chunks at points that do not depend on its batches."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pairwatch.arrays import Floats
+from pairwatch.model import Carry, Model
+from pairwatch.summaries.summary import Summary
+
+RECENT_ROWS = 2000
+RECENT_CELLS = 2**14
+
+
+class Backlog(NamedTuple):
+    """Batches not summarised yet, as a linked list, so that adding one row costs little."""
+
+    size: int
+    rows: Floats
+    earlier: Any
+    """The `Backlog` before `rows`, or `None`."""
+
+    def joined(self) -> Floats:
+        batches, node = [], self
+        while node is not None:
+            batches.append(node.rows)
+            node = node.earlier
+        return batches[0] if len(batches) == 1 else np.concatenate(batches[::-1])
+
+
+@dataclass(frozen=True)
+class Stream:
+    """The rows that have been summarised, as far as later rows and histograms need them."""
+
+    carry: Carry = field(default_factory=Carry)
+    recent: tuple[Floats, ...] = ()
+
+    def cut(self, model: Model, rows: Floats) -> tuple["Stream", Summary, Floats]:
+        """Summarise the next chunk of `rows`. Gives the stream after it, and the other rows."""
+        size = model.chunk(self.carry.rows)
+        summary, carry = model.summarise(rows[:size], self.carry)
+        keep = recent_rows(rows)
+        recent = (*self.recent, rows[max(size - keep, 0) : size].copy())
+        if len(recent) > 8 or sum(map(len, recent[1:])) >= keep:
+            recent = (np.concatenate(recent)[-keep:].copy(),)
+        return Stream(carry, recent), summary, rows[size:]
+
+    def latest(self, backlog: Backlog | None) -> Floats | None:
+        """The last rows, summarised or not."""
+        batches = [*self.recent, backlog.joined()] if backlog else self.recent
+        return np.concatenate(batches)[-recent_rows(batches[0]) :] if batches else None
+
+
+def recent_rows(rows: Floats) -> int:
+    """How many rows this wide are kept for histograms."""
+    return int(min(max(RECENT_CELLS // rows.shape[1], 100), RECENT_ROWS))

@@ -1,0 +1,151 @@
+"""The mean, spread and subsampled scatter of feature vectors: what a degenerate statistic needs."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pairwatch.arrays import Floats
+
+SETTLE_AT = 128
+
+
+@dataclass(frozen=True)
+class Cloud:
+    """Observations `psi` whose kernel is `h = <psi, psi'>`, less that of the `negative` features.
+
+    All is exact but the scatter matrix, which comes from a subsample. Rows are drawn in proportion
+    to their squared distance from the mean and weighted back, so every stretch of the stream has
+    its true weight, and a rare event is not missed.
+    """
+
+    count: int
+    mean: Floats
+    spread: float
+    """`sum |psi - mean|^2`."""
+    negative: int
+    """How many of the last features enter the kernel with a minus sign."""
+    negative_spread: float
+    steps: float
+    """`sum |psi_i - psi_(i-1)|^2`, which shows dependence."""
+    first: Floats
+    last: Floats
+    sample: tuple[Floats, ...]
+    """Weighted, centred rows, whose outer products are not yet in `settled`."""
+    settled: Floats | None = None
+    """The upper triangle of the rest of the scatter matrix."""
+
+    @classmethod
+    def of(cls, psi: Floats, negative: int, keep: int, phase: float) -> "Cloud":
+        """Summarise `psi`, which is overwritten. `phase`, from 0 to 1, places the subsample."""
+        count = len(psi)
+        mean = np.ones(count, psi.dtype) @ psi / count
+        first, last = psi[0].astype(np.float64), psi[-1].astype(np.float64)
+        psi -= mean
+        sizes = np.vecdot(psi, psi).astype(np.float64)
+        spread = float(sizes.sum())
+        minus = float(np.square(psi[:, -negative:]).sum()) if negative else 0.0
+        steps = 2 * (spread - float(np.vdot(psi[1:], psi[:-1]))) - float(sizes[0] + sizes[-1])
+        sample = (_draw(psi, sizes, keep, phase),)
+        return cls(count, mean.astype(float), spread, negative, minus, steps, first, last, sample)
+
+    def __add__(self, later: "Cloud") -> "Cloud":
+        count = self.count + later.count
+        gap, step = later.mean - self.mean, later.first - self.last
+        between = gap * math.sqrt(self.count * later.count / count)
+        minus = float(np.square(between[-self.negative :]).sum()) if self.negative else 0.0
+        settled = self.settled if later.settled is None else later.settled
+        if self.settled is not None and later.settled is not None:
+            settled = self.settled + later.settled
+        return Cloud(
+            count,
+            self.mean + gap * (later.count / count),
+            self.spread + later.spread + float(between @ between),
+            self.negative,
+            self.negative_spread + later.negative_spread + minus,
+            self.steps + later.steps + float(step @ step),
+            self.first,
+            later.last,
+            (*self.sample, *later.sample, between[None]),
+            settled,
+        )
+
+    @property
+    def squared_mean(self) -> float:
+        """`h(mean, mean)`."""
+        minus = self.mean[len(self.mean) - self.negative :]
+        return float(self.mean @ self.mean) - (2 * float(minus @ minus) if self.negative else 0.0)
+
+    @property
+    def u_statistic(self) -> float:
+        """The mean of `h` over all pairs of observations."""
+        trace = (self.spread - 2 * self.negative_spread) / max(self.count - 1, 1)
+        return self.squared_mean - trace / self.count
+
+    def thinned(self, keep: int, phase: float) -> "Cloud":
+        """The same cloud with at most `keep` rows in its sample."""
+        if sum(map(len, self.sample)) <= keep + 1:
+            return self
+        rows = np.concatenate(self.sample)
+        return replace(self, sample=(_draw(rows, np.vecdot(rows, rows), keep, phase),))
+
+    def compact(self) -> "Cloud":
+        """The same cloud in bounded memory."""
+        if sum(map(len, self.sample)) < SETTLE_AT:
+            return self
+        rows = np.concatenate(self.sample, dtype=np.float64)
+        added = (rows.T @ rows)[_upper(len(self.mean))]
+        settled = added if self.settled is None else self.settled + added
+        return replace(self, sample=(), settled=settled)
+
+    def scatter(self) -> Floats:
+        """The subsample's estimate of `sum (psi - mean)(psi - mean)^T`; exact if all were kept."""
+        size = len(self.mean)
+        matrix = np.zeros((size, size))
+        if self.settled is not None:
+            matrix[_upper(size)] = self.settled
+            matrix += np.triu(matrix, 1).T
+        if self.sample:
+            rows = np.concatenate(self.sample, dtype=np.float64)
+            matrix += rows.T @ rows
+        return matrix
+
+    def eigenvalues(self) -> Floats:
+        """The signed spectrum of the centred kernel on the subsample, up to a factor."""
+        if not self.negative:
+            return np.maximum(np.linalg.eigvalsh(self.scatter()), 0)
+        values, vectors = np.linalg.eigh(self.scatter())
+        root = vectors * np.sqrt(np.maximum(values, 0))
+        plus, minus = root[: -self.negative], root[-self.negative :]
+        signed: Floats = np.linalg.eigvalsh(plus.T @ plus - minus.T @ minus)
+        return signed
+
+
+def subsample_size(rows: int, seen: int) -> int:
+    """How many of `rows` new observations to keep after `seen` earlier ones.
+
+    Every one at first, and about `3 n^(2/3)` of `n` in the end.
+    """
+    return rows if seen < 400 else math.ceil(2 * rows / math.cbrt(seen + rows))
+
+
+def _draw(rows: Floats, sizes: Floats, keep: int, phase: float) -> Floats:
+    """A systematic sample in proportion to `sizes`, scaled so that the sizes sum as before."""
+    if len(rows) <= keep:
+        return rows
+    running = np.cumsum(sizes)
+    each = float(running[-1]) / keep
+    if not each > 0:
+        return rows[:0].copy()
+    chosen = np.searchsorted(running[:-1], (np.arange(keep) + phase) * each, side="right")
+    weights = np.sqrt(each / np.maximum(sizes[chosen], each * 1e-30))
+    drawn: Floats = rows[chosen] * weights[:, None].astype(rows.dtype)
+    return drawn
+
+
+@lru_cache(maxsize=8)
+def _upper(size: int) -> NDArray[Any]:
+    return np.tri(size, dtype=bool).T.copy()

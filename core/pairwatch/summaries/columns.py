@@ -1,0 +1,48 @@
+"""Sums per column, to say which one moved."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pairwatch.arrays import Floats
+from pairwatch.summaries.moments import block_means
+
+
+@dataclass(frozen=True)
+class ColumnSums:
+    """Sums and squares of two terms per scaled column: its value, and its distance from the centre.
+
+    For two arms the terms are y's less x's.
+    """
+
+    count: int
+    sums: Floats
+    """Shape (2, 2, columns): the sums and the sums of squares, of each term."""
+
+    @classmethod
+    def of(cls, x: Floats, y: Floats | None, block: int) -> "ColumnSums":
+        terms = (x, np.abs(x)) if y is None else (y - x, np.abs(y) - np.abs(x))
+        blocks = [block_means(term, block) for term in terms]
+        ones = np.ones(len(blocks[0]))
+        squares = [np.einsum("ij,ij->j", term, term) for term in blocks]
+        return cls(len(ones), np.array(([ones @ term for term in blocks], squares)))
+
+    def __add__(self, later: "ColumnSums") -> "ColumnSums":
+        return ColumnSums(self.count + later.count, self.sums + later.sums)
+
+    def ranking(self, owners: Floats, reference: "ColumnSums | None") -> tuple[int, ...]:
+        """Columns by their larger squared z-score. `owners` maps scaled columns to the user's."""
+        shift, noise = self._mean_and_error()
+        if reference is not None:
+            theirs, their_noise = reference._mean_and_error()
+            shift, noise = shift - theirs, noise + their_noise
+        index = owners.astype(np.intp)
+        scores = [
+            np.bincount(index, moved**2) / np.maximum(np.bincount(index, error), 1e-24)
+            for moved, error in zip(shift, noise, strict=True)
+        ]
+        return tuple(np.argsort(-np.maximum(*scores), kind="stable")[:10].tolist())
+
+    def _mean_and_error(self) -> tuple[Floats, Floats]:
+        mean, square = self.sums / max(self.count, 1)
+        return mean, np.maximum(square - mean**2, 0) / max(self.count, 1)

@@ -1,0 +1,87 @@
+"""A reading in one plain sentence. This module imports no NumPy."""
+
+from collections.abc import Sequence
+
+from pairwatch.reading import Reading
+from pairwatch.settings import Settings
+
+NAMES = {
+    "variance": "variance",
+    "gmd": "Gini mean difference",
+    "covariance": "covariance",
+    "kendall": "Kendall's tau",
+    "spatial_kendall": "spatial Kendall's tau",
+    "mmd": "squared MMD",
+    "energy": "energy distance",
+    "independence": "squared distance covariance",
+}
+
+
+def verdict(reading: Reading, settings: Settings, columns: Sequence[str] = ()) -> str:
+    """What a reading means. `columns` names the columns of its ranking.
+
+    >>> verdict(Reading(n=5), Settings("mmd"))
+    'No verdict yet: still warming up, with 5 of 400 rows.'
+    """
+    if reading.n == 0:
+        return "No verdict: no usable data has arrived."
+    if reading.low is None or reading.high is None:
+        if reading.n >= settings.start or (reading.block or 1) > 1:
+            return (
+                f"No verdict yet: still warming up after {reading.n:,} rows, "
+                f"which are averaged in blocks of {reading.block}."
+            )
+        return f"No verdict yet: still warming up, with {reading.n:,} of {settings.start:,} rows."
+    name = NAMES.get(settings.statistic, "kernel mean")
+    distance = settings.statistic in ("mmd", "energy", "independence")
+    # Without a null or limits of the user's, only a comparison has a p-value.
+    compares = settings.null is None and settings.limits is None and reading.p_value is not None
+    subject = f"the change in {name}" if compares and not distance else f"the {name}"
+    subject = subject if compares or distance or reading.p_value is None else "the value"
+    extent = f"{subject} lies between {_span(reading.low, reading.high)}"
+    if reading.status == "crossed":
+        text = f"{_finding(settings, name)}, as found at row {reading.crossed_at:,}"
+        if reading.onset is not None:
+            text += f" (it began near row {reading.onset:,})"
+        if reading.ranking and reading.ranking[0] < len(columns):
+            text += f", most of all in {columns[reading.ranking[0]]}"
+        text += f"; {extent}"
+    elif reading.status == "within":
+        text = f"Within the limits after {reading.n:,} rows: {extent}"
+    elif reading.p_value is None:
+        text = f"After {reading.n:,} rows, {extent}"
+    else:
+        text = f"{_no_finding(settings)} after {reading.n:,} rows: {extent}"
+    if reading.warning:
+        text += ", but the rows depend on each other, so trust this less"
+    return text + "."
+
+
+def _finding(settings: Settings, name: str) -> str:
+    if settings.limits is not None:
+        outside = f"Outside the limits of {settings.limits[0]:g} to {settings.limits[1]:g}"
+        return outside if settings.null is None else f"{outside} or away from {settings.null:g}"
+    if settings.null is not None and (settings.null or settings.statistic not in ("mmd", "energy")):
+        return f"A value of {settings.null:g} is ruled out"
+    if settings.statistic == "independence":
+        return "x and y depend on each other"
+    if settings.statistic in ("mmd", "energy"):
+        return "The two distributions differ"
+    return f"The two sides differ in {name}" if settings.statistic in NAMES else "0 is ruled out"
+
+
+def _no_finding(settings: Settings) -> str:
+    if settings.limits is not None:
+        return "Neither within nor outside the limits yet"
+    if settings.null:
+        return f"A value of {settings.null:g} is not ruled out"
+    return "No dependence found" if settings.statistic == "independence" else "No difference found"
+
+
+def _span(low: float, high: float) -> str:
+    """Both ends, with as many digits as tell them apart."""
+    digits = next((d for d in range(3, 15) if f"{low:.{d - 1}g}" != f"{high:.{d - 1}g}"), 3)
+    return " and ".join(
+        f"{v:,.0f}" if 1e3 <= abs(v) < 1e12 and digits < 5 else f"{v:.{digits}g}"
+        for v in (low, high)
+    )
