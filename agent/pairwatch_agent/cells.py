@@ -2,6 +2,7 @@
 
 import math
 import reprlib
+import unicodedata
 from typing import Any, NamedTuple
 
 from pairwatch.rows import MAX_COLUMNS, MAX_MAGNITUDE
@@ -86,9 +87,9 @@ def category(value: Any, name: str, declared: bool) -> str | Fault:
     Where the user has `declared` the column to hold categories, "NA" and "none" are two of them.
     """
     if isinstance(value, str):
-        label = value.strip()
-        if len(label) > MAX_CATEGORY_LENGTH:
+        if len(value) > MAX_CATEGORY_LENGTH:
             return Fault(WRONG_LENGTH, f"{name} is longer than {MAX_CATEGORY_LENGTH:,} characters")
+        label = " ".join(unicodedata.normalize("NFC", value).split())
         if not label or (not declared and is_missing(label)):
             return Fault(MISSING, f"{name} has no value")
         return label.lower() if label.lower() in _BOOLEANS else label

@@ -1,20 +1,24 @@
 """Numbers as spreadsheets and locales write them: 1,5 and 1 234.5 and (12) and [1, 2]."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 from pairwatch_agent.cells import as_float
 
-_SIGNS = str.maketrans(dict.fromkeys("\N{MINUS SIGN}\N{EN DASH}\N{NON-BREAKING HYPHEN}", "-"))
+_SIGNS = str.maketrans(dict.fromkeys("\N{MINUS SIGN}\N{EN DASH}\N{HYPHEN}", "-"))
+_RAISED = dict.fromkeys([0xB2, 0xB3, 0xB9, *range(0x2070, 0x208A)], "^")  # 10² is not 102.
 _WRAPPED = re.compile(r"""'(.+?)'?|="(.+)"|"(.+)\"""")
 _NEGATIVE = re.compile(r"\(([0-9.,].*)\)|([0-9.,].*)-")
-_GAP = re.compile("[ '\N{RIGHT SINGLE QUOTATION MARK}\N{NBSP}\N{NNBSP}\N{THIN SPACE}]")
+_GAP = re.compile("['\N{RIGHT SINGLE QUOTATION MARK}]")
+_LONGEST = 400
 
 
 def _style(decimal: str, group: str) -> re.Pattern[str]:
-    grouped = rf"[1-9]\d{{0,2}}(?:[{group} ]\d{{3}})+|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}"
+    thousands = rf"[1-9]\d{{0,2}}(?:(?:[{group}]\d{{3}})+|(?: \d{{3}})+)"
+    lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if group == "," else ""
     return re.compile(
-        rf"[+-]?(?=[{decimal}]?\d)(?:{grouped}|\d*)(?:[{decimal}]\d*)?(?:[eE][+-]?\d+)?"
+        rf"[+-]?(?=[{decimal}]?\d)(?:{thousands}{lakhs}|\d*)(?:[{decimal}]\d*)?(?:[eE][+-]?\d+)?"
     )
 
 
@@ -46,7 +50,10 @@ def numeral(text: str) -> Numeral:
     >>> numeral("1,234"), numeral("(1 234,5)")
     (Numeral(point=1234.0, comma=1.234), Numeral(point=None, comma=-1234.5))
     """
-    text = text.strip().translate(_SIGNS)
+    if len(text := text.strip()) > _LONGEST:
+        return Numeral(None, None)
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text.translate(_RAISED)).translate(_SIGNS)
     if match := _WRAPPED.fullmatch(text):
         text = "".join(match.groups(""))
     if match := _NEGATIVE.fullmatch(text):

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from pairwatch_agent.cells import as_float, is_missing, shown
@@ -35,13 +35,19 @@ class Spelling:
         self._rows += len(batch.lines)
         texts = [self._texts(at, values) for at, values in enumerate(batch.cells)]
         if not self._marks:
-            self._learn(itertools.chain.from_iterable(texts), first_only=True)
-        trust_points = self._decimal == "." or (
-            self._decimal is None and (self._marks == {"."} or not (self._marks or self._european))
-        )
+            self._marks.update(itertools.islice(_marks(itertools.chain.from_iterable(texts)), 1))
+        plain = {self._decimal} if self._decimal else self._marks
+        if plain == {","}:
+            for at, column in enumerate(texts):
+                if swapped := _comma_to_point(column, batch.cells[at]):
+                    batch.cells[at], texts[at] = swapped, []
+        trust_points = plain == {"."} or not (plain or self._european)
         odd = [_odd(column) if trust_points else set(column) for column in texts]
         readings = {text: numeral(text) for text in itertools.chain.from_iterable(odd)}
-        self._marks.update(mark for both in readings.values() if (mark := both.mark))
+        for text, both in readings.items():
+            if both.mark:
+                self._marks.add(both.mark)
+                self._european |= both.mark == "," and "." in text
         for at, values in enumerate(batch.cells):
             if odd[at]:
                 batch.cells[at] = [
@@ -59,10 +65,6 @@ class Spelling:
                 self._numeric[at] = 2 * sum(map(_looks_numeric, sample)) >= len(sample)
         return [value for value in values if type(value) is str] if self._numeric[at] else []
 
-    def _learn(self, texts: Iterable[str], first_only: bool = False) -> None:
-        marks = (numeral(text).mark for text in texts if "." in text or "," in text)
-        self._marks.update(itertools.islice(filter(None, marks), 1 if first_only else None))
-
     def _read(self, text: str, both: Numeral, name: str, line: int, batch: Batch) -> Any:
         point, comma = both
         if point is None and comma is None:
@@ -70,9 +72,11 @@ class Spelling:
         if point is None or comma is None or point == comma:
             return comma if point is None else point
         if not self._decimal and not self._marks:
-            self._learn(itertools.chain.from_iterable(batch.context))
+            self._marks.update(_marks(itertools.chain.from_iterable(batch.context)))
         marks = {self._decimal} if self._decimal else self._marks
-        if len(marks) != 1:
+        # One stray 1,5 must not turn every 1.234 of an English file into a thousand.
+        rash = marks == {","} and "." in text and not (self._decimal or self._european)
+        if len(marks) != 1 or rash:
             raise Unreadable(
                 f"line {line:,}: {name} is {shown(text)}, which could be {point:.15g} or "
                 f"{comma:.15g}; name the decimal mark with --decimal point or --decimal comma"
@@ -92,6 +96,20 @@ class Spelling:
                     "numbers without units, or name it in --categories"
                 )
         return text
+
+
+def _marks(texts: Iterable[str]) -> Iterator[str]:
+    """The decimal marks that these texts prove."""
+    return filter(None, (numeral(text).mark for text in texts if "." in text or "," in text))
+
+
+def _comma_to_point(texts: list[str], values: Sequence[Any]) -> list[str] | None:
+    """A whole column at once, if it holds only blanks and plain numbers with a decimal comma."""
+    joined = "\n".join(texts)
+    if len(texts) < len(values) or "." in joined:
+        return None
+    swapped = joined.replace(",", ".").split("\n")
+    return swapped if len(swapped) == len(values) and not _odd(swapped) else None
 
 
 def _odd(texts: list[str]) -> set[str]:

@@ -22,6 +22,7 @@ _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
     *("cp932", "gb18030", "cp949", "cp950", "mac_roman", "cp850", "cp866", "iso8859_2", "koi8_r"),
 )
+_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _AS_WESTERN = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
@@ -42,13 +43,15 @@ def line_blocks(
                 raise Unreadable(f"line {count + 1:,} is longer than {MAX_LINE:,} characters")
             rest = lines.pop() if lines and not lines[-1].endswith("\n") else ""
             count += len(lines)
+            if "\0" in text:  # Fixed-width exports pad with it.
+                lines = [line.replace("\0", "") for line in lines]
             if lines:
                 yield lines
     except UnicodeError as error:
         raise Unreadable(
             f"after line {count:,}, {error}; name the right encoding with --encoding"
         ) from None
-    if rest := rest.rstrip("\x1a\x00"):  # DOS ends a file with Ctrl-Z.
+    if rest := rest.rstrip("\x1a\0"):  # DOS ends a file with Ctrl-Z.
         yield [rest + "\n"]
 
 
@@ -85,7 +88,7 @@ def _encoding(head: bytes, given: str | None, names: Sequence[str]) -> str | Non
     even, odd = start[0::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 8 and min(even, odd) < max(even, odd) / 8:
         return "utf-16-le" if odd > even else "utf-16-be"
-    if b"\0" in start.rstrip(b"\0"):
+    if b"\0" in start and len(_CONTROL.findall(start)) > len(start) / 100:
         raise Unreadable("it holds binary data, not CSV, JSON Lines or Parquet")
     wanted = [_folded(name) for name in names if not name.isascii()]
     for encoding in ("utf-8", *_CODE_PAGES) if wanted else ():
