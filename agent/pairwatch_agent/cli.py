@@ -14,7 +14,11 @@ from pairwatch_agent.terminal import printable
 
 # Each name is a module of `pairwatch_agent.commands`.
 COMMANDS = {
+    "demo": "watch real flight data stream through an embedded Kafka broker",
+    "run": "run the agent",
     "check": "validate a config file",
+    "status": "show the monitors of a running agent",
+    "reset": "discard a monitor's evidence and begin again",
     "replay": "run a monitor over a file",
 }
 

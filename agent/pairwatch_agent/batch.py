@@ -1,0 +1,56 @@
+"""Decoded records of one topic with their places in Kafka: what a source hands to trackers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from pairwatch_agent.decoding import Undecodable
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Parallel lists, one item per record, in order within each partition."""
+
+    topic: str
+    partitions: Sequence[int]
+    offsets: Sequence[int]
+    values: Sequence[Any]
+    faults: Mapping[int, Undecodable]
+
+    @cached_property
+    def ends(self) -> dict[int, int]:
+        """The offset after the last record, by partition."""
+        last = dict(zip(self.partitions, self.offsets, strict=True))
+        return {partition: offset + 1 for partition, offset in last.items()}
+
+    @cached_property
+    def starts(self) -> dict[int, int]:
+        """The first record's offset, by partition."""
+        return dict(zip(reversed(self.partitions), reversed(self.offsets), strict=True))
+
+    @cached_property
+    def decoded(self) -> "Batch":
+        """The records that have a value."""
+        if not self.faults:
+            return self
+        return self._only([at for at in range(len(self.values)) if at not in self.faults])
+
+    def unseen(self, positions: Mapping[int, int]) -> "Batch":
+        """The records at or past a reader's position in their partition."""
+        if all(start >= positions[partition] for partition, start in self.starts.items()):
+            return self
+        places = enumerate(zip(self.partitions, self.offsets, strict=True))
+        return self._only([at for at, (part, offset) in places if offset >= positions[part]])
+
+    def place(self, at: int) -> str:
+        return f"topic {self.topic} partition {self.partitions[at]} offset {self.offsets[at]}"
+
+    def _only(self, kept: Sequence[int]) -> "Batch":
+        return Batch(
+            self.topic,
+            [self.partitions[at] for at in kept],
+            [self.offsets[at] for at in kept],
+            [self.values[at] for at in kept],
+            {new: self.faults[at] for new, at in enumerate(kept) if at in self.faults},
+        )

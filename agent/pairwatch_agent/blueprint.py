@@ -1,0 +1,98 @@
+"""A monitor's definition made ready to run: kernel imported, reference read, shape checked."""
+
+import hashlib
+import sys
+from collections.abc import Mapping
+from dataclasses import asdict, fields
+from typing import Any
+
+import msgspec
+
+from pairwatch import InputError, Monitor, SettingError
+from pairwatch.settings import STATISTICS, Settings
+from pairwatch_agent.config import Definition
+from pairwatch_agent.errors import UserError
+from pairwatch_agent.feed import Feed
+from pairwatch_agent.files import read_reference
+
+_DEFAULTS = {setting.name: setting.default for setting in fields(Settings)}
+
+
+class Blueprint:
+    """Makes feeds for one definition, and tells whether stored state was made under it."""
+
+    def __init__(self, definition: Definition) -> None:
+        self.definition = definition
+        statistic = definition.settings.statistic
+        self._kernel = None if statistic in STATISTICS else statistic
+        if self._kernel and str(definition.folder) not in sys.path:
+            sys.path.append(str(definition.folder))
+        try:
+            reference = self._reference()
+            self._empty = Monitor(reference=reference, **asdict(definition.settings))
+            self._check_shape()
+            self.new_feed()
+        except (InputError, SettingError, UserError) as error:
+            raise UserError(f"monitor {definition.name!r}: {error}") from None
+        identity = {
+            "topic": definition.topic,
+            "x": definition.x,
+            "y": definition.y,
+            "categories": sorted(definition.categories),
+            "reference": None if reference is None else _digest(reference.tolist()),
+            **asdict(definition.settings),
+        }
+        # Through JSON and back, so that it equals its stored copy.
+        self.identity: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(identity))
+
+    def new_feed(self) -> Feed:
+        d = self.definition
+        return Feed(self._empty.copy(), list(d.x), list(d.y) or None, list(d.categories))
+
+    def saved_feed(self, monitor: bytes, state: Mapping[str, Any]) -> Feed:
+        feed = self.new_feed()
+        feed.monitor = Monitor.from_bytes(monitor, kernel=self._kernel)
+        feed.restore(state)
+        return feed
+
+    def changes(self, stored: Mapping[str, Any]) -> list[str]:
+        """How this differs from a stored identity. A key added since then is at its default."""
+        found = []
+        for key, new in self.identity.items():
+            old = stored.get(key, _DEFAULTS.get(key))
+            if old == new:
+                continue
+            if key == "reference":
+                found.append("reference has other rows")
+            else:
+                hint = " (a fixed [family] size lets monitors come and go)" * (key == "family")
+                found.append(f"{key} was {old!r} and is now {new!r}{hint}")
+        return found
+
+    def _reference(self) -> Any:
+        d = self.definition
+        if d.reference is None:
+            return None
+        try:
+            return read_reference(d.reference, d.x, d.categories)
+        except (InputError, UserError) as error:
+            raise UserError(f"reference: {error}") from None
+
+    def _check_shape(self) -> None:
+        """Refuse paths that cannot fit the statistic, whether they hold numbers or vectors."""
+        x, y = len(self.definition.x), len(self.definition.y)
+        self._empty.check_shape(None, None, two_arms=y > 0)
+        if self.definition.reference is not None:
+            return
+        widest, errors = max(x, y), []
+        for widths in ((x, y), (widest, widest), (widest + 1, widest + 1)):
+            try:
+                self._empty.check_shape(widths[0], widths[1] if y else None, two_arms=y > 0)
+                return
+            except InputError as error:
+                errors.append(error)
+        raise errors[0]
+
+
+def _digest(rows: list[Any]) -> str:
+    return hashlib.sha256(msgspec.json.encode(rows)).hexdigest()

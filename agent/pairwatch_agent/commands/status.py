@@ -1,0 +1,31 @@
+"""Show the monitors of a running agent."""
+
+import argparse
+import json
+import sys
+
+from pairwatch_agent.web import client
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("name", nargs="?", metavar="NAME", help="show this monitor alone")
+    client.add_url(parser)
+    parser.add_argument("--json", action="store_true", help="print the API's answer")
+
+
+def run(args: argparse.Namespace) -> int:
+    document = client.call(args.url, args.name) if args.name else client.call(args.url)
+    if args.json:
+        print(json.dumps(document))
+        return 0
+
+    from rich.console import Console
+
+    from pairwatch_agent import overview
+
+    monitors = document.get("monitors", [document])
+    if sys.stdout.isatty():
+        Console().print(overview.table(monitors))
+    else:
+        print("\n".join(map(overview.line, monitors)))
+    return 0

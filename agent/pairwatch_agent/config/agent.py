@@ -1,0 +1,73 @@
+"""The top level of the config file."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pairwatch_agent.config import document
+from pairwatch_agent.config.kafka import KafkaConfig, parse_kafka
+from pairwatch_agent.config.monitors import Definition, parse_monitors
+from pairwatch_agent.errors import UserError
+
+DEFAULT_LISTEN = "127.0.0.1:9469"
+KEYS = ("listen", "state", "token", "checkpoint_interval", "kafka", "family", "monitor")
+_LISTEN = re.compile(r"(?:\[(?P<v6>[0-9A-Fa-f:.]+)\]|(?P<host>[A-Za-z0-9._-]+)):(?P<port>\d{1,5})")
+
+
+@dataclass(frozen=True)
+class Config:
+    """A checked config, with every path made absolute."""
+
+    listen: tuple[str, int]
+    state: Path
+    token: str | None = field(repr=False)
+    checkpoint_interval: float
+    kafka: KafkaConfig
+    monitors: tuple[Definition, ...]
+
+    @property
+    def secrets(self) -> list[str]:
+        return [secret for secret in (self.token, *self.kafka.secrets) if secret]
+
+
+def load(path: Path) -> Config:
+    """Read and check a config file, or raise a UserError that names the key at fault."""
+    try:
+        return parse(document.read(path), path.absolute().parent)
+    except UserError as error:
+        raise UserError(f"{path}: {error}") from None
+
+
+def parse(values: Mapping[str, Any], folder: Path) -> Config:
+    """Check a parsed config whose relative paths start at `folder`."""
+    top = document.Table(values, "", KEYS)
+    state = top.text("state", "pairwatch.db")
+    if state == "kafka":
+        raise top.error("state", "cannot be 'kafka' in this release; name an SQLite file")
+    return Config(
+        listen=parse_listen(top.text("listen", DEFAULT_LISTEN)),
+        state=folder / state,
+        token=_token(top),
+        checkpoint_interval=top.seconds("checkpoint_interval", 2),
+        kafka=parse_kafka(top.table("kafka")),
+        monitors=parse_monitors(top, folder),
+    )
+
+
+def parse_listen(text: str) -> tuple[str, int]:
+    """The host and port of `host:port` or `[v6]:port`."""
+    match = _LISTEN.fullmatch(text)
+    if match is None or int(match["port"]) > 65535:
+        raise UserError(f"listen must be HOST:PORT, such as {DEFAULT_LISTEN!r}, got {text!r}")
+    return match["v6"] or match["host"], int(match["port"])
+
+
+def _token(top: document.Table) -> str | None:
+    given = top.values.get("token", "") != ""
+    token = (top.text("token") if given else os.environ.get("PAIRWATCH_TOKEN", "")).strip()
+    if not (token.isascii() and token.isprintable()):
+        raise top.error("token" if given else "PAIRWATCH_TOKEN", "must be printable ASCII")
+    return token or None

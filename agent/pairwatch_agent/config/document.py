@@ -1,0 +1,113 @@
+"""A TOML file as people save it, and typed access to its tables."""
+
+import codecs
+import os
+import re
+import tomllib
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from pairwatch.errors import suggestion
+from pairwatch_agent.errors import UserError
+
+MAX_BYTES = 16 * 2**20
+MAX_SECONDS = 1e9
+_VARIABLE = re.compile(r"\$\$\{|\$\{(?:(?P<name>[A-Za-z_]\w*)(?::-(?P<default>[^}]*))?\})?")
+
+
+def read(path: Path) -> dict[str, Any]:
+    """Parse a file in UTF-8 or UTF-16, with or without a byte-order mark."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise UserError(f"cannot be read: {error.strerror}") from None
+    if len(data) > MAX_BYTES:
+        raise UserError(f"is larger than the limit of {MAX_BYTES >> 20} MiB")
+    try:
+        text = data.decode(_encoding(data))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise UserError(f"line {line} is not UTF-8 or UTF-16; save the file as UTF-8") from None
+    try:
+        return tomllib.loads(re.sub(r"\r\n?", "\n", text))
+    except (ValueError, RecursionError) as error:
+        hint = ""
+        if re.search(r"Unescaped '\\'|Invalid hex", str(error)):
+            hint = "; put a Windows path in single quotes"
+        raise UserError(f"is not valid TOML: {error}{hint}") from None
+
+
+def _encoding(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if data[1:2] == b"\0":
+        return "utf-16-le"
+    return "utf-16-be" if data[:1] == b"\0" else "utf-8-sig"
+
+
+def expand(value: Any, key: str) -> Any:
+    """Replace `${VAR}` and `${VAR:-default}` in a string or a list of strings."""
+
+    def substitute(match: re.Match[str]) -> str:
+        name = match["name"]
+        if match[0] == "$${":
+            return "${"
+        if name is None:
+            raise UserError(f"{key} has a '${{' that is no variable; write '$${{' to keep it")
+        if match["default"] is not None:
+            return os.environ.get(name) or match["default"]
+        if name not in os.environ:
+            raise UserError(f"{key} uses ${{{name}}}, which is not set in the environment")
+        return os.environ[name]
+
+    def one(item: Any) -> Any:
+        return _VARIABLE.sub(substitute, item) if isinstance(item, str) else item
+
+    return list(map(one, value)) if isinstance(value, list) else one(value)
+
+
+class Table:
+    """A table with known keys. Errors begin with `where` and the key, and repeat no value."""
+
+    def __init__(self, values: Mapping[str, Any], where: str, known: Collection[str]) -> None:
+        self.where = where
+        for key in values:
+            if key not in known:
+                hint = suggestion(key, known) or "; the keys are " + ", ".join(known)
+                raise self.error(key, f"is not a known key{hint}")
+        self.values = {key: expand(value, where + key) for key, value in values.items()}
+
+    def error(self, key: str, problem: str) -> UserError:
+        return UserError(f"{self.where}{key} {problem}")
+
+    def text(self, key: str, default: str | None = None) -> str:
+        value = self.values.get(key, default)
+        if value is None:
+            raise self.error(key, "is required")
+        if not isinstance(value, str) or not value or "\0" in value:
+            raise self.error(key, "must be a quoted string that is not empty")
+        return value
+
+    def texts(self, key: str) -> tuple[str, ...]:
+        """A string or a list of strings; empty if the key is absent."""
+        if key not in self.values:
+            return ()
+        value = self.values[key]
+        items = value if isinstance(value, list) else [value]
+        if not items or not all(isinstance(item, str) for item in items):
+            raise self.error(key, "must be a quoted string or a list of them")
+        return tuple(items)
+
+    def seconds(self, key: str, default: float) -> float:
+        value = self.values.get(key, default)
+        if type(value) not in (int, float) or not 0 < value <= MAX_SECONDS:
+            raise self.error(key, "must be a number of seconds above 0, without quotes")
+        return float(value)
+
+    def table(self, key: str) -> dict[str, Any]:
+        value = self.values.get(key, {})
+        if not isinstance(value, dict):
+            raise self.error(key, f"must be a table, written [{key}]")
+        return value

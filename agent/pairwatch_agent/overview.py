@@ -1,0 +1,68 @@
+"""Monitors, as the API gives them, laid out for a terminal."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Group
+from rich.table import Table
+from rich.text import Text
+
+from pairwatch_agent.terminal import printable
+
+Document = Mapping[str, Any]
+
+_STYLES = {"crossed": "bold red", "within": "green", "warming": "dim"}
+_FIGURES = ("n", "rows/s", "estimate", "interval", "threshold", "rejected")
+
+
+def table(monitors: Sequence[Document]) -> Group:
+    """A row of figures for each monitor, then each one's verdict."""
+    figures = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    figures.add_column("monitor", overflow="fold")
+    figures.add_column("status", overflow="fold")
+    for heading in _FIGURES:
+        figures.add_column(heading, justify="right", overflow="fold")
+    verdicts = Table.grid(padding=(0, 2))
+    for monitor in monitors:
+        name = Text(printable(monitor["name"]), "bold")
+        style = _STYLES.get(monitor["status"], "")
+        if monitor["stale"] and monitor["status"] != "crossed":
+            style = "yellow"
+        figures.add_row(name, Text(_status(monitor), style), *map(Text, _figures(monitor)))
+        verdicts.add_row(name, Text(_verdict(monitor)))
+    return Group(figures, Text(), verdicts)
+
+
+def line(monitor: Document) -> str:
+    """One monitor on one line, for pipes and logs."""
+    pairs = zip(_FIGURES, _figures(monitor), strict=True)
+    figures = " ".join(f"{heading}={value}" for heading, value in pairs if value != "-")
+    return f"{printable(monitor['name'])}: {_status(monitor)} {figures} | {_verdict(monitor)}"
+
+
+def _status(monitor: Document) -> str:
+    return printable(monitor["status"]) + (", stale" if monitor["stale"] else "")
+
+
+def _verdict(monitor: Document) -> str:
+    verdict, warning = monitor["verdict"], monitor["warning"]
+    return printable(verdict if not warning or warning in verdict else f"{verdict} {warning}")
+
+
+def _figures(monitor: Document) -> list[str]:
+    low, high = monitor["low"], monitor["high"]
+    return [
+        f"{monitor['n']:,}",
+        f"{monitor['rate']:,.0f}" if monitor["rate"] >= 10 else f"{monitor['rate']:.2g}",
+        _number(monitor["estimate"]),
+        "-" if low is None and high is None else f"[{_number(low)}, {_number(high)}]",
+        _number(monitor["threshold"]),
+        f"{sum(monitor['rejected'].values()):,}",
+    ]
+
+
+def _number(value: float | None) -> str:
+    if value is None:
+        return "-"
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e7 else f"{value:.3g}"

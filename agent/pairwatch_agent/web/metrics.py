@@ -1,0 +1,142 @@
+"""Prometheus metrics, made from one snapshot at scrape time."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from importlib.metadata import version
+from typing import get_args
+
+from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client.metrics_core import CounterMetricFamily as Counter
+from prometheus_client.metrics_core import GaugeMetricFamily as Gauge
+from prometheus_client.metrics_core import Metric
+from prometheus_client.registry import Collector
+
+from pairwatch.reading import Status
+from pairwatch_agent.snapshot import Snapshot, View
+from pairwatch_agent.tracker import REASONS
+
+Kind = type[Counter] | type[Gauge]
+
+# A value of None gives no sample.
+_PER_MONITOR: tuple[tuple[Kind, str, str, Callable[[View], float | None]], ...] = (
+    (Gauge, "estimate", "The statistic's estimate.", lambda v: v.reading.estimate),
+    (Gauge, "lower_bound", "Low end of the confidence sequence.", lambda v: v.reading.low),
+    (Gauge, "upper_bound", "High end of the confidence sequence.", lambda v: v.reading.high),
+    (Gauge, "threshold", "What the estimate must pass to cross.", lambda v: v.reading.threshold),
+    (Gauge, "p_value", "The anytime p-value.", lambda v: v.reading.p_value),
+    (Gauge, "crossed", "1 while the monitor is crossed.", lambda v: v.reading.status == "crossed"),
+    (Counter, "crossings", "Crossings, over all resets.", lambda v: v.crossings),
+    (Counter, "observations", "Records accepted since the last reset.", lambda v: v.reading.n),
+    (
+        Gauge,
+        "last_observation_timestamp_seconds",
+        "When a record was last accepted.",
+        lambda v: v.last_observation,
+    ),
+    (Gauge, "stale", "1 after stale_after without data.", lambda v: v.is_stale(time.time())),
+    (
+        Gauge,
+        "dependent",
+        "1 while rows depend on each other more than blocks absorb.",
+        lambda v: v.reading.warning is not None,
+    ),
+    (Gauge, "block_rows", "Rows averaged into one observation.", lambda v: v.reading.block),
+    (Gauge, "onset_observation", "Rows before the change, roughly.", lambda v: v.reading.onset),
+)
+
+
+def registry(latest: Callable[[], Snapshot]) -> CollectorRegistry:
+    made = CollectorRegistry()
+    made.register(_SnapshotCollector(latest))
+    ProcessCollector(registry=made)
+    return made
+
+
+class _SnapshotCollector(Collector):
+    def __init__(self, latest: Callable[[], Snapshot]) -> None:
+        self._latest = latest
+        self._version = version("pairwatch")
+
+    def collect(self) -> Iterator[Metric]:
+        snapshot = self._latest()
+        for kind, name, text, value in _PER_MONITOR:
+            samples = (([monitor], value(view)) for monitor, view in snapshot.views.items())
+            yield _family(kind, name, text, ["monitor"], samples)
+        yield from _labelled(snapshot)
+        yield from _agent(snapshot)
+        yield _family(Gauge, "build_info", "Always 1.", ["version"], [([self._version], 1)])
+
+
+def _labelled(snapshot: Snapshot) -> Iterator[Metric]:
+    views = snapshot.views.items()
+    # Every reason is there from the start, or `increase` would miss a first rejection.
+    yield _family(
+        Counter,
+        "rejected_records",
+        "Records skipped since the last reset.",
+        ["monitor", "reason"],
+        (([name, why], v.rejected.get(why, 0)) for name, v in views for why in REASONS),
+    )
+    yield _family(
+        Gauge,
+        "status",
+        "1 for the monitor's status, 0 for the others.",
+        ["monitor", "status"],
+        (([name, s], v.reading.status == s) for name, v in views for s in get_args(Status)),
+    )
+    yield _family(
+        Gauge,
+        "top_column_info",
+        "While crossed, the column that seems to have changed most.",
+        ["monitor", "column"],
+        (([name, column], 1) for name, v in views for column in _top_column(v)),
+    )
+    yield _family(
+        Gauge,
+        "monitor_info",
+        "Always 1.",
+        ["monitor", "statistic", "topic", "mode", "boundary"],
+        (([name, *_about(v)], 1) for name, v in views),
+    )
+
+
+def _top_column(view: View) -> list[str]:
+    return [view.columns[at] for at in view.reading.ranking[:1] if at < len(view.columns)]
+
+
+def _about(view: View) -> list[str]:
+    settings = view.definition.settings
+    return [settings.statistic, view.definition.topic, settings.mode, settings.boundary]
+
+
+def _agent(snapshot: Snapshot) -> Iterator[Metric]:
+    yield Gauge("pairwatch_kafka_up", "1 while Kafka answers.", snapshot.kafka_up)
+    yield _family(
+        Gauge,
+        "consumer_lag",
+        "Offsets between the slowest monitor and the partition's end.",
+        ["topic", "partition"],
+        (([topic, str(number)], lag) for (topic, number), lag in sorted(snapshot.lag.items())),
+    )
+    yield Gauge(
+        "pairwatch_checkpoint_age_seconds",
+        "Time since the stored state was last up to date.",
+        time.monotonic() - snapshot.durable_at,
+    )
+    yield Counter(
+        "pairwatch_checkpoint_failures", "Checkpoints that failed.", snapshot.checkpoint_failures
+    )
+
+
+def _family(
+    kind: Kind,
+    name: str,
+    text: str,
+    labels: list[str],
+    samples: Iterable[tuple[list[str], float | None]],
+) -> Metric:
+    family = kind(f"pairwatch_{name}", text, labels=labels)
+    for values, sample in samples:
+        if sample is not None:
+            family.add_metric(values, float(sample))
+    return family
