@@ -7,7 +7,8 @@ import math
 import struct
 from array import array
 from collections.abc import Iterator, Sequence
-from itertools import chain
+from functools import reduce
+from operator import iadd
 from typing import Any
 
 import numpy as np
@@ -92,7 +93,7 @@ def _flatten(values: Sequence[Any], name: str, length: int, faults: Faults) -> l
             if fault := _vector_fault(values[at], name, length):
                 faults.setdefault(at, fault)
                 values[at] = filler
-    return list(chain.from_iterable(values))
+    return reduce(iadd, values, [])
 
 
 def _vector_fault(value: Any, name: str, length: int) -> Fault | None:

@@ -62,6 +62,8 @@ class Feed:
         self._names = [path.text for path in self.paths]
         split = len(arms[0])
         self._arms = [slice(0, split), slice(split, None)][: len(arms)]
+        alike = len(self.paths) == 2 * split and monitor.settings.statistic != "independence"
+        self._counterparts = [(at, split + at) for at in range(split if alike else 0)]
         self._empty = monitor.copy() if monitor.n == 0 else None
         self._ballot = Ballot(self._declared(categories or ()), monitor.takes_text)
         self._shapes = self._ballot.winners()
@@ -127,9 +129,8 @@ class Feed:
         if categories and not self.monitor.takes_text:
             raise SettingError("categories", "needs the statistic mmd, energy or independence")
         declared = [name in categories for name in self._names]
-        x, *y = (declared[arm] for arm in self._arms)
-        if y and len(x) == len(y[0]) and self.monitor.settings.statistic != "independence":
-            return 2 * [a or b for a, b in zip(x, y[0], strict=True)]
+        for a, b in self._counterparts:
+            declared[a] = declared[b] = declared[a] or declared[b]
         return declared
 
     def _vote(self, cells: Cells) -> None:
@@ -149,15 +150,19 @@ class Feed:
             self.count(WRONG_LENGTH if min(changes[0]) > 0 else WRONG_TYPE, taken)
             self.monitor, self._shapes = self._empty.copy(), shapes
 
-    def _misfit(self, shapes: Sequence[Shape]) -> str | None:
+    def _misfit(self, shapes: Sequence[Shape]) -> Fault | None:
         """Why an empty monitor could take no record of this layout, if that is so."""
         x, *y = widths = [width(shapes[arm]) for arm in self._arms]
         if max(widths) > MAX_COLUMNS:
-            return f"an arm has {max(widths):,} columns; the limit is {MAX_COLUMNS:,}"
+            return Fault(WRONG_LENGTH, f"{max(widths):,} columns; the limit is {MAX_COLUMNS:,}")
         try:
             (self._empty or self.monitor).check_shape(x, y[0] if y else None, two_arms=bool(y))
         except InputError as error:
-            return str(error)
+            return Fault(WRONG_LENGTH, str(error))
+        for a, b in self._counterparts:
+            if (shapes[a] < 0) != (shapes[b] < 0):
+                text, other = (self._names[at] for at in ((a, b) if shapes[a] < 0 else (b, a)))
+                return Fault(WRONG_TYPE, f"{text} holds text, but {other} holds numbers")
         return None
 
     def _take(self, cells: Cells) -> Faults:
@@ -171,8 +176,8 @@ class Feed:
         if faults:
             places = np.delete(places, list(faults))
             arms = [rows[places] for rows in arms]
-        if self.monitor.n == 0 and (problem := self._misfit(self._shapes)):
-            faults |= dict.fromkeys(places.tolist(), Fault(WRONG_LENGTH, problem))
+        if self.monitor.n == 0 and (misfit := self._misfit(self._shapes)):
+            faults |= dict.fromkeys(places.tolist(), misfit)
         elif len(places):
             self._update(arms, places, faults)
         return faults

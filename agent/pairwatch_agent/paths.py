@@ -7,6 +7,8 @@ from operator import itemgetter
 from typing import Any
 
 MAX_STEPS = 32
+_RECORDS_PER_MISS = 50
+_ABSENT = object()
 _STEP = re.compile(
     r"""(?: ^ | (?<=.)\. ) (?P<key>[^.\[\]]+)
       | \[ (?P<index>[0-9]+) \]
@@ -24,17 +26,14 @@ class Step:
     written: str
 
     def take(self, values: Sequence[Any]) -> list[Any]:
-        """What each value holds at this step, or None."""
+        """What each value holds at this step, or `_ABSENT`."""
         key, index = self.key, self.index
         if index is None:
-            try:
-                return list(map(itemgetter(key), values))
-            except (LookupError, TypeError):
-                return [value.get(key) if isinstance(value, dict) else None for value in values]
+            return [v.get(key, _ABSENT) if isinstance(v, dict) else _ABSENT for v in values]
         return [
-            (value[index] if index < len(value) else None)
-            if isinstance(value, list | tuple)
-            else (value.get(key) if isinstance(value, dict) else None)
+            (value[index] if index < len(value) else _ABSENT)
+            if isinstance(value, (list, tuple))
+            else (value.get(key, _ABSENT) if isinstance(value, dict) else _ABSENT)
             for value in values
         ]
 
@@ -52,15 +51,22 @@ class Path:
         >>> parse("a.b").pluck([{"a": {"b": 1}}, {"a.b": 2}, {"a": 3}])
         [1, 2, None]
         """
-        if all(step.index is None for step in self.steps):
-            values: Any = records
-            for step in self.steps:
-                values = map(itemgetter(step.key), values)
+        if any(step.index is not None for step in self.steps):
+            return self._pluck_slowly(records)
+        values: Any = records
+        for step in self.steps:
+            values = map(itemgetter(step.key), values)
+        found: list[Any] = []
+        for _ in range(1 + len(records) // _RECORDS_PER_MISS):
             try:
-                return list(values)
+                found.extend(values)  # Keeps what came before a miss, and resumes after it.
+                return found
             except (LookupError, TypeError):
-                pass
-        return _search(records, self.steps)
+                found += self._pluck_slowly([records[len(found)]])
+        return found + self._pluck_slowly(records[len(found) :])
+
+    def _pluck_slowly(self, records: Sequence[Any]) -> list[Any]:
+        return [None if value is _ABSENT else value for value in _search(records, self.steps)]
 
 
 def _search(values: Sequence[Any], steps: tuple[Step, ...]) -> list[Any]:
@@ -68,14 +74,14 @@ def _search(values: Sequence[Any], steps: tuple[Step, ...]) -> list[Any]:
     found = steps[0].take(values)
     if len(steps) == 1:
         return found
-    if any(value is not None for value in found):
+    if any(value is not _ABSENT for value in found):
         found = _search(found, steps[1:])
     for cut in range(2, len(steps) + 1):
         key = "".join(step.written for step in steps[:cut]).removeprefix(".")
         holes = [
             at
             for at, value in enumerate(found)
-            if value is None and isinstance(values[at], dict) and key in values[at]
+            if value is _ABSENT and isinstance(values[at], dict) and key in values[at]
         ]
         if holes:
             inner = [values[at][key] for at in holes]

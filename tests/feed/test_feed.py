@@ -107,6 +107,11 @@ def test_records_too_wide_for_the_statistic_or_the_limit_are_rejected():
     assert push(Feed(Monitor("kendall"), "x", "y"), pairs(5, 3), 5).rejected == {"wrong_length": 5}
 
 
+def test_text_cannot_be_compared_with_numbers():
+    (rejection,) = Feed(Monitor("mmd"), "x", "y").push([{"x": 1, "y": "up"}])
+    assert rejection == (0, "wrong_type", "y holds text, but x holds numbers")
+
+
 def test_only_the_rows_that_a_kernel_refuses_are_lost():
     def kernel(a, b):
         return np.where((a > 100) | (b > 100), np.nan, np.abs(a - b))
@@ -139,7 +144,7 @@ def test_damaged_or_newer_state_is_refused(change):
 
 
 VALUES = st.recursive(
-    st.none() | st.booleans() | st.floats() | st.integers() | st.text(max_size=3),
+    st.none() | st.booleans() | st.floats() | st.integers() | st.sampled_from(["", "a", "1", "NA"]),
     lambda inner: st.lists(inner, max_size=3),
     max_leaves=3,
 )

@@ -23,6 +23,7 @@ JSON = st.recursive(
         ("a.b.c", {"a": {"b.c": 1}}, 1),
         ("a.b.c", {"a": 5, "a.b.c": 1}, 1),
         ("a.b", {"a": {"b": 1}, "a.b": 2}, 1),
+        ("a.b", {"a": {"b": None}, "a.b": 2}, None),
         ("v[1]", {"v": [5, 6]}, 6),
         ("v.1", {"v": [5, 6]}, 6),
         ("v.1", {"v": {"1": 6}}, 6),
@@ -50,4 +51,5 @@ def test_a_malformed_path_is_refused(text):
 @given(st.lists(JSON, max_size=6), st.sampled_from(["a", "a.b", "a.b.0", "a[0]", "b.0.a"]))
 def test_a_record_gives_the_same_value_in_any_company(records, text):
     path = paths.parse(text)
+    records = [{"a": {"b": 1}}] * 60 + records
     assert path.pluck(records) == [path.pluck([record])[0] for record in records]

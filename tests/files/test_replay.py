@@ -10,6 +10,7 @@ import pytest
 from pairwatch import Monitor
 from pairwatch.settings import Settings
 from pairwatch_agent.cli import main
+from pairwatch_agent.replay import playback
 
 
 def save(path, **columns):
@@ -125,6 +126,20 @@ def test_bad_usage_exits_2_with_one_message(replay, spread, flags, message):
 def test_a_file_with_no_usable_row_says_so(replay, tmp_path):
     path = save(tmp_path / "words.csv", a=["up", "down"])
     assert "no usable row" in replay(path, "--statistic variance --x a", status=2)
+
+
+def test_the_wrong_column_of_a_long_file_is_refused_early(replay, tmp_path, monkeypatch):
+    monkeypatch.setattr(playback, "_PATIENCE", 100)
+    path = save(tmp_path / "words.csv", a=["up" * 200] * 2000 + ["1"])
+    assert "no usable row among its first" in replay(path, "--statistic gmd --x a", status=2)
+
+
+def test_a_kernel_is_found_in_the_working_directory(replay, spread, monkeypatch):
+    (spread.parent / "gaps.py").write_text("def gap(a, b): return abs(a - b).reshape(-1)")
+    monkeypatch.chdir(spread.parent)
+    monkeypatch.setattr(sys, "path", [entry for entry in sys.path if entry])
+    own, gmd = (replay(spread, f"--statistic {name} --x a --json") for name in ("gaps:gap", "gmd"))
+    assert own["estimate"] == pytest.approx(gmd["estimate"])
 
 
 def test_every_setting_is_a_flag(capsys):

@@ -3,6 +3,7 @@
 import argparse
 import csv
 import re
+import sys
 from dataclasses import MISSING, fields
 from typing import Any
 
@@ -70,7 +71,9 @@ def run(args: argparse.Namespace) -> int:
         )
     except SettingError as error:
         raise UserError(f"{_flag(error.key)} {error.problem}") from None
-    print(as_json(outcome) if args.json else as_text(outcome))
+    report = as_json(outcome) if args.json else as_text(outcome)
+    encoding = sys.stdout.encoding or "utf-8"
+    print(report.encode(encoding, "backslashreplace").decode(encoding))
     return 0
 
 

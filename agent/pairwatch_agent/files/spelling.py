@@ -9,7 +9,8 @@ from pairwatch_agent.cells import as_float, is_missing, shown
 from pairwatch_agent.files.numerals import Numeral, is_adorned, is_measure, numeral, vector
 from pairwatch_agent.files.request import Batch, Unreadable
 
-_NOT_PLAIN = re.compile(r"[^0-9.eE+\-\n]|-\n|\.\d+\.")
+_PLAIN_CHARACTERS = dict.fromkeys(b"0123456789.eE+-\n")
+_TWO_POINTS = re.compile(r"\.[0-9]++\.")
 _PLAIN = re.compile(r"\s*+[+-]?\d*+\.?\d*+(?:[eE][+-]?\d+)?\s*")
 _SAMPLE = 1_000
 _FEW_ADORNED = 2
@@ -35,7 +36,8 @@ class Spelling:
         self._rows += len(batch.lines)
         texts = [self._texts(at, values) for at, values in enumerate(batch.cells)]
         if not self._marks:
-            self._marks.update(itertools.islice(_marks(itertools.chain.from_iterable(texts)), 1))
+            sample = itertools.islice(itertools.chain.from_iterable(texts), _SAMPLE)
+            self._marks.update(itertools.islice(_marks(sample), 1))
         plain = {self._decimal} if self._decimal else self._marks
         if plain == {","}:
             for at, column in enumerate(texts):
@@ -114,7 +116,8 @@ def _comma_to_point(texts: list[str], values: Sequence[Any]) -> list[str] | None
 
 def _odd(texts: list[str]) -> set[str]:
     """The texts that are more than a plain number with a decimal point."""
-    if not _NOT_PLAIN.search("\n".join([*texts, ""])):
+    joined = "\n".join(texts) + "\n"
+    if not (joined.translate(_PLAIN_CHARACTERS) or "-\n" in joined or _TWO_POINTS.search(joined)):
         return set()
     return set(itertools.filterfalse(_PLAIN.fullmatch, texts))
 

@@ -64,15 +64,14 @@ class Table:
         if reason not in self.examples:
             self.examples[reason] = f"{self._unit} {line:,}: {detail}"
 
-    def unusable(self) -> UserError:
+    def unusable(self, where: str = "") -> UserError:
         """The error for a file that gave no row."""
         if not self.skipped:
             return UserError(f"{self.name} has no usable row: there is nothing under the header")
         reason = max(self.skipped, key=self.skipped.__getitem__)
         total = sum(self.skipped.values())
-        return UserError(
-            f"{self.name} has no usable row: {total:,} skipped, such as {self.examples[reason]}"
-        )
+        why = f"{total:,} skipped, such as {self.examples[reason]}"
+        return UserError(f"{self.name} has no usable row{where}: {why}")
 
     def _open(self) -> contextlib.AbstractContextManager[BinaryIO]:
         if self._path == "-":

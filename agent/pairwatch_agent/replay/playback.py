@@ -5,12 +5,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 
 from pairwatch import Monitor
-from pairwatch.settings import Settings
+from pairwatch.settings import STATISTICS, Settings
+from pairwatch_agent.cells import MISSING
 from pairwatch_agent.feed import Feed
 from pairwatch_agent.files.nested import to_path
 from pairwatch_agent.files.reference import read_rows
 from pairwatch_agent.files.request import Batch, Dialect
 from pairwatch_agent.files.table import Table
+
+_PATIENCE = 100_000
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,7 @@ class Outcome:
     reference: Table | None
     reference_rows: int
     arms: list[str]
-    """What to call x and y, or the reference and the file."""
+    """The columns of x, and of y if there is one."""
 
 
 def play(
@@ -38,6 +41,8 @@ def play(
     """Read the whole file into a new monitor. Raises UserError if no row of it can be used."""
     source = None if reference is None else Table(reference, x, categories, dialect)
     rows = None if source is None else read_rows(source)
+    if settings.statistic not in STATISTICS and "" not in sys.path:
+        sys.path.append("")  # The user's kernel may be in the working directory.
     monitor = Monitor(**asdict(settings), reference=rows)
     monitor.check_shape(None, None, two_arms=y is not None)
     feed = Feed(monitor, [*map(to_path, x)], [*map(to_path, y)] if y else None, categories)
@@ -45,11 +50,18 @@ def play(
     for batch in _with_progress(table, feed) if sys.stderr.isatty() else table:
         for index, reason, detail in feed.push_cells(batch.cells):
             table.skip(batch.lines[index], reason, detail)
+        if feed.monitor.n == 0 and _hopeless(feed):
+            raise table.unusable(f" among its first {sum(table.skipped.values()):,}")
     table.skipped |= feed.rejected  # It also counts the rows of a warm-up that began again.
     if feed.monitor.n == 0:
         raise table.unusable()
-    arms = [source.name, table.name] if source else [", ".join(arm) for arm in (x, y) if arm]
+    arms = [", ".join(arm) for arm in (x, y) if arm]
     return Outcome(feed, table, source, 0 if rows is None else len(rows), arms)
+
+
+def _hopeless(feed: Feed) -> bool:
+    """A column may be blank for long and then begin. One that is unfit for long never will."""
+    return sum(feed.rejected.values()) - feed.rejected.get(MISSING, 0) > _PATIENCE
 
 
 def _with_progress(table: Table, feed: Feed) -> Iterator[Batch]:

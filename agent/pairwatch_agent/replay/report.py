@@ -55,7 +55,8 @@ def as_text(outcome: Outcome) -> str:
 def _figures(outcome: Outcome, reading: Reading) -> Iterator[tuple[str, str]]:
     settings, columns = outcome.feed.monitor.settings, outcome.feed.columns
     yield "status", reading.status
-    yield "statistic", f"{settings.statistic} of {' and '.join(map(_short, outcome.arms))}"
+    yield "statistic", settings.statistic
+    yield from zip("xy", map(_short, outcome.arms), strict=False)
     if reading.estimate is not None:
         window = f", over the rows after {reading.window_start:,}" if reading.window_start else ""
         yield "estimate", f"{reading.estimate:.6g}{window}"
@@ -88,7 +89,7 @@ def _input(outcome: Outcome) -> Iterator[tuple[str, str]]:
     if outcome.feed.categories:
         yield "categories", _short(", ".join(outcome.feed.categories))
     if outcome.reference:
-        yield "reference", f"{outcome.reference_rows:,} rows used"
+        yield "reference", f"{outcome.reference_rows:,} rows of {outcome.reference.name}"
         yield from (("reference", f"skipped {text}") for text in _skipped(outcome.reference))
 
 
