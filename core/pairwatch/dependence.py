@@ -1,6 +1,8 @@
 """Serial dependence: choosing a block length during warm-up, and naming what is left after it."""
 
 import math
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -38,22 +40,57 @@ def block_length(terms: Floats) -> int:
     return 5 * lag
 
 
-def autocorrelation(steps: float, spread: float) -> float | None:
-    """The correlation of neighbours, from von Neumann's ratio; `None` if nothing varies."""
-    return min(max(1 - steps / (2 * spread), -1.0), 1.0) if spread > 0 else None
+@dataclass(frozen=True)
+class Serial:
+    """Two signs of dependence among `count` observations: a quick one and a slow one."""
+
+    count: int
+    spread: float
+    """Their summed squared deviations; 0 if nothing varies but for rounding."""
+    steps: float
+    """The summed squared steps between neighbours."""
+    swings: float
+    """The contrast between the halves of each chunk, as `halves` weights it."""
+    expected_swings: float
+    squared_sizes: float
+    """The sum of the chunks' squared lengths, which tells how noisy `swings` is."""
+
+    @property
+    def correlation(self) -> float | None:
+        """Of neighbours, from von Neumann's ratio."""
+        if not self.spread > 0:
+            return None
+        return min(max(1 - self.steps / (2 * self.spread), -1.0), 1.0)
+
+    def warning(self, block: int, wanted: int) -> str | None:
+        """What to tell the user, if blocks of this length leave the observations dependent."""
+        if (correlation := self.correlation) is None:
+            return None
+        # Rows that needed blocks are known to be dependent, so less evidence will do for them.
+        tolerated, evidence = (0.06, EVIDENCE) if block == 1 else (0.12, 2.4)
+        noise = math.sqrt(2 * self.squared_sizes) / self.count
+        advice = max(4 * block, 10)
+        if self.swings > self.expected_swings * (1.4 + 2 * EVIDENCE * noise * (1 + noise)) > 0:
+            ratio = self.swings / self.expected_swings
+            found = f"The data wanders {ratio:.1f} times as much as independent rows would"
+            advice = max(advice, int(min(10 * ratio * block, 1000)))
+        elif correlation > tolerated + evidence / math.sqrt(self.count):
+            found = f"Neighbouring observations are correlated ({correlation:.2f})"
+        elif wanted > 2 * block and correlation > tolerated - 1 / math.sqrt(self.count):
+            found = f"The warm-up called for blocks of {wanted} rows or more"
+        else:
+            return None
+        return (
+            f"{found}, so false alarms are likelier than alpha and the interval is too narrow. "
+            f"Unless a real change explains it, set block to {max(advice, wanted)} or more, "
+            "take out the trend or season, or sample less often."
+        )
 
 
-def warning(correlation: float | None, count: int, block: int, wanted: int) -> str | None:
-    """What to tell the user, if blocks of this length leave the observations dependent."""
-    tolerated = 0.06 if block == 1 else 0.15
-    if correlation is not None and correlation > tolerated + EVIDENCE / math.sqrt(count):
-        found = f"Neighbouring observations are correlated ({correlation:.2f})"
-    elif wanted > block and (correlation is None or correlation > tolerated - 2 / math.sqrt(count)):
-        found = f"The warm-up called for blocks of {wanted} rows or more"
-    else:
-        return None
-    return (
-        f"{found}, so false alarms are likelier than alpha and the interval is too narrow. "
-        f"Unless a real change explains it, set block to {max(4 * block, wanted, 10)} or more, "
-        "take out the trend or season, or sample less often."
-    )
+@lru_cache(maxsize=256)
+def halves(count: int, kind: str) -> Floats:
+    """Two rows of weights: the mean, and a contrast whose square is about `count` variances."""
+    weights = np.zeros((2, count), kind)
+    weights[0] = 1 / count
+    weights[1, : count // 2], weights[1, count - count // 2 :] = 1, -1
+    return weights

@@ -75,7 +75,7 @@ class Lagged:
         variance = 4 * max(shared, 0.0) + max(first + second - 2 * shared, 0.0) / 4
         estimate = float(summary.row_mean @ BOTH)
         resolution = max(self.resolution, 1e-13 * abs(estimate))
-        return LinearFit(estimate, variance, summary.count, resolution, *summary.roughness(BOTH))
+        return LinearFit(estimate, variance, summary.count, resolution, BOTH)
 
 
 @lru_cache(maxsize=64)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from pairwatch.arrays import Floats
+
 
 @dataclass(frozen=True)
 class LinearFit:
@@ -13,6 +15,5 @@ class LinearFit:
     count: int
     resolution: float
     """Differences below this are rounding."""
-    steps: float
-    spread: float
-    """The observations' summed squared steps and deviations, which show dependence."""
+    weights: Floats
+    """The observations are the blocks' terms times these."""

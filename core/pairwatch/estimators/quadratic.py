@@ -32,11 +32,12 @@ class Quadratic:
         pull = self.form @ centre
         unbias = moments.rows / max(moments.rows - 1, 1)
         estimate = unbias * float(moments.row_mean[-1] - centre @ pull)
-        steps, spread = moments.roughness(np.concatenate((-2 * pull, [1.0])))
+        weights = np.concatenate((-2 * pull, [1.0]))
+        spread = float(weights @ moments.scatter @ weights)
         # For a fair coin the first-order term vanishes, and the second-order one takes over.
         covariance = moments.scatter[:-1, :-1] / count
         product = self.form @ covariance
         second_order = 2 * float(np.vdot(product, product.T)) / count
         variance = max(unbias**2 * spread / count, second_order, 0.0)
         resolution = 1e-11 * float(np.vdot(np.abs(self.form), np.abs(covariance)))
-        return LinearFit(estimate, variance, moments.count, resolution, steps, spread)
+        return LinearFit(estimate, variance, moments.count, resolution, weights)

@@ -36,8 +36,8 @@ class GaussianBand:
         if model.block > 1:  # Few blocks estimate their variance poorly, as in Student's t.
             gamma *= math.sqrt(ALLOWANCE) * (1 + (gamma**2 + 1 / fit.count) / 4)
         below = above = self._deviation * gamma
-        if model.bounds[0] == 0 and not model.plan.statistic.features:
-            above *= _tail_allowance(above, gamma, fit.estimate, model.block)
+        if model.bounds[0] == 0 and fit.estimate > 0 and not model.plan.statistic.features:
+            below, above = _lean(above, fit.estimate)
         return self.estimate - below - fixed, self.estimate + above + fixed
 
     def threshold(self, value: float, upward: bool, alpha: float) -> float:
@@ -45,17 +45,16 @@ class GaussianBand:
         return self.estimate + value - self.interval(alpha)[0 if upward else 1]
 
 
-def _tail_allowance(width: float, gamma: float, estimate: float, block: int) -> float:
-    """By how much to stretch the upper half of the interval for a spread with heavy tails.
+def _lean(width: float, estimate: float) -> tuple[float, float]:
+    """The two halves of the interval for a spread, such as a variance, which leans upward.
 
-    A sample that has not yet met the tail understates both the spread and its own error. If the
-    error grows in step with the spread, the true value can be `1 / (1 - width / estimate)` widths
-    up. Only the part of that beyond a Gaussian variance's is charged, as light tails need none.
+    A sample that has not yet met the tail understates both the spread and its own error, so the
+    symmetric interval misses too often on the high side. Letting the error grow with the value, as
+    a score interval does, mends that; the two rates were chosen by simulation. The lean fades as
+    `1 / sqrt(n)`, so the paper's asymptotic guarantee stands.
     """
-    if not estimate > 0:
-        return 1.0
-    excess = width / estimate - 1.15 * gamma * math.sqrt(2 / block)
-    return 1 / (1 - min(max(1.5 * excess, 0.0), 0.8))
+    relative = width / estimate
+    return width / (1 + 0.5 * relative), width / max(1 - 0.8 * relative, 0.2)
 
 
 class Ball:

@@ -3,7 +3,6 @@
 import math
 from functools import cached_property
 
-from pairwatch.dependence import autocorrelation, warning
 from pairwatch.estimators.features import Landmarks
 from pairwatch.evidence.bands import Ball, GaussianBand, distance, upsilon
 from pairwatch.evidence.martingale import log_e_value
@@ -98,14 +97,11 @@ class Evidence:
             low, high = min(low, estimate), max(high, estimate)
         low, high = min(max(low, least), most), min(max(high, least), most)
         limits = settings.limits
-        if self.fit is not None:
-            steps, spread, count = self.fit.steps, self.fit.spread, self.fit.count
-            spread = spread if spread > count * self.fit.resolution**2 else 0.0
+        if self.fit is not None and summary.linear is not None:
+            serial = summary.linear.serial(self.fit.weights, self.fit.variance, self.fit.resolution)
         else:
             assert summary.cloud is not None
-            steps, spread, count = summary.cloud.steps, summary.cloud.spread, summary.cloud.count
-            spread = spread if spread > count * 1e-9 * (1e-3 + summary.cloud.squared_mean) else 0.0
-        dependence = autocorrelation(steps, spread)
+            serial = summary.cloud.serial()
         return Reading(
             n,
             "within" if limits and limits[0] <= low and high <= limits[1] else "undecided",
@@ -115,8 +111,8 @@ class Evidence:
             self._threshold(alpha, estimate),
             window_start=window_start,
             block=model.block,
-            dependence=dependence,
-            warning=warning(dependence, count, model.block, model.wanted_block),
+            dependence=serial.correlation,
+            warning=serial.warning(model.block, model.wanted_block),
         )
 
     @cached_property

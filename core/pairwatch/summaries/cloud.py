@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pairwatch.arrays import Floats
+from pairwatch.dependence import Serial, halves
 
 SETTLE_AT = 128
 
@@ -30,7 +31,9 @@ class Cloud:
     """How many of the last features enter the kernel with a minus sign."""
     negative_spread: float
     steps: float
-    """`sum |psi_i - psi_(i-1)|^2`, which shows dependence."""
+    swings: float
+    squared_sizes: float
+    """As in `Serial`."""
     first: Floats
     last: Floats
     sample: tuple[Floats, ...]
@@ -42,7 +45,7 @@ class Cloud:
     def of(cls, psi: Floats, negative: int, keep: int, phase: float) -> "Cloud":
         """Summarise `psi`, which is overwritten. `phase`, from 0 to 1, places the subsample."""
         count = len(psi)
-        mean = np.ones(count, psi.dtype) @ psi / count
+        mean, swing = halves(count, psi.dtype.name) @ psi
         first, last = psi[0].astype(np.float64), psi[-1].astype(np.float64)
         psi -= mean
         sizes = np.vecdot(psi, psi).astype(np.float64)
@@ -50,7 +53,8 @@ class Cloud:
         minus = float(np.square(psi[:, -negative:]).sum()) if negative else 0.0
         steps = 2 * (spread - float(np.vdot(psi[1:], psi[:-1]))) - float(sizes[0] + sizes[-1])
         sample = (_draw(psi, sizes, keep, phase),)
-        return cls(count, mean.astype(float), spread, negative, minus, steps, first, last, sample)
+        serial = steps, float(swing @ swing), count**2
+        return cls(count, mean.astype(float), spread, negative, minus, *serial, first, last, sample)
 
     def __add__(self, later: "Cloud") -> "Cloud":
         count = self.count + later.count
@@ -67,6 +71,8 @@ class Cloud:
             self.negative,
             self.negative_spread + later.negative_spread + minus,
             self.steps + later.steps + float(step @ step),
+            self.swings + later.swings,
+            self.squared_sizes + later.squared_sizes,
             self.first,
             later.last,
             (*self.sample, *later.sample, between[None]),
@@ -84,6 +90,11 @@ class Cloud:
         """The mean of `h` over all pairs of observations."""
         trace = (self.spread - 2 * self.negative_spread) / max(self.count - 1, 1)
         return self.squared_mean - trace / self.count
+
+    def serial(self) -> Serial:
+        varies = self.spread > self.count * 1e-9 * (1e-3 + float(self.mean @ self.mean))
+        spread = self.spread * varies
+        return Serial(self.count, spread, self.steps, self.swings, spread, self.squared_sizes)
 
     def thinned(self, keep: int, phase: float) -> "Cloud":
         """The same cloud with at most `keep` rows in its sample."""
@@ -116,7 +127,7 @@ class Cloud:
     def eigenvalues(self) -> Floats:
         """The signed spectrum of the centred kernel on the subsample, up to a factor."""
         if not self.negative:
-            return np.maximum(np.linalg.eigvalsh(self.scatter()), 0)
+            return np.linalg.eigvalsh(self.scatter()).clip(min=0)
         values, vectors = np.linalg.eigh(self.scatter())
         root = vectors * np.sqrt(np.maximum(values, 0))
         plus, minus = root[: -self.negative], root[-self.negative :]

@@ -1,10 +1,11 @@
 """The mean and scatter of a few terms per row: what a nondegenerate statistic needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pairwatch.arrays import Floats
+from pairwatch.dependence import Serial, halves
 
 
 def block_means(terms: Floats, block: int) -> Floats:
@@ -30,39 +31,51 @@ class Moments:
     """The scatter of the steps between neighbouring blocks, which shows dependence."""
     ends: Floats
     """The first and the last block, for the step between two stretches."""
+    swings: Floats
+    squared_sizes: float
+    """As in `Serial`."""
 
     @classmethod
     def of(cls, terms: Floats, block: int) -> "Moments":
-        row_mean = _mean(terms)
         blocks = block_means(terms, block)
         count = len(blocks)
         if not count:
-            blocks = row_mean[None]
-        mean = row_mean if block == 1 else _mean(blocks)
-        centred, steps = blocks - mean, blocks[1:] - blocks[:-1]
-        scatter = centred.T @ centred
-        return cls(len(terms), row_mean, count, mean, scatter, steps.T @ steps, blocks[[0, -1]])
+            blocks = terms.mean(axis=0, keepdims=True)
+        # From the first block, the mean of a constant column is exact.
+        centred = blocks - blocks[0]
+        offset, swing = halves(len(blocks), "float64") @ centred
+        centred -= offset
+        mean, steps = blocks[0] + offset, blocks[1:] - blocks[:-1]
+        return cls(
+            len(terms),
+            mean if count * block == len(terms) else terms.mean(axis=0),
+            count,
+            mean,
+            centred.T @ centred,
+            steps.T @ steps,
+            np.array((blocks[0], blocks[-1])),
+            swing[:, None] * swing,
+            count**2,
+        )
 
     def __add__(self, later: "Moments") -> "Moments":
         """Chan, Golub and LeVeque's update."""
         rows, count = self.rows + later.rows, self.count + later.count
         row_mean = self.row_mean + (later.row_mean - self.row_mean) * (later.rows / rows)
         if not (self.count and later.count):
-            whole = self if self.count else later
-            return Moments(
-                rows, row_mean, count, whole.mean, whole.scatter, whole.steps, whole.ends
-            )
+            return replace(self if self.count else later, rows=rows, row_mean=row_mean)
         gap, step = later.mean - self.mean, later.ends[0] - self.ends[1]
+        between = gap[:, None] * (gap * (self.count * later.count / count))
         return Moments(
             rows,
             row_mean,
             count,
             self.mean + gap * (later.count / count),
-            self.scatter
-            + later.scatter
-            + gap[:, None] * (gap * (self.count * later.count / count)),
+            self.scatter + later.scatter + between,
             self.steps + later.steps + step[:, None] * step,
             np.array((self.ends[0], later.ends[1])),
+            self.swings + later.swings,
+            self.squared_sizes + later.squared_sizes,
         )
 
     def mapped(self, matrix: Floats, shift: Floats) -> "Moments":
@@ -75,14 +88,17 @@ class Moments:
             matrix @ self.scatter @ matrix.T,
             matrix @ self.steps @ matrix.T,
             self.ends @ matrix.T + shift,
+            matrix @ self.swings @ matrix.T,
+            self.squared_sizes,
         )
 
-    def roughness(self, weights: Floats) -> tuple[float, float]:
-        """The summed squared steps and deviations of the blocks' `weights @ v`."""
-        return float(weights @ self.steps @ weights), float(weights @ self.scatter @ weights)
-
-
-def _mean(terms: Floats) -> Floats:
-    """Exact for a constant column, which a plain mean is not."""
-    mean: Floats = terms[0] + np.ones(len(terms)) @ (terms - terms[0]) / len(terms)
-    return mean
+    def serial(self, weights: Floats, variance: float, resolution: float) -> Serial:
+        """The dependence in `weights @ v`, whose mean should have this variance per block."""
+        spread, steps, swings = (
+            float(weights @ matrix @ weights) for matrix in (self.scatter, self.steps, self.swings)
+        )
+        sizes = float(np.abs(weights) @ np.sqrt(np.abs(self.scatter.diagonal()))) ** 2
+        varies = spread > self.count * resolution**2 + 1e-12 * sizes
+        return Serial(
+            self.count, spread * varies, steps, swings, self.count * variance, self.squared_sizes
+        )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pairwatch.arrays import Floats
+from pairwatch.dependence import Serial
 from pairwatch.summaries.moments import Moments
 
 
@@ -24,6 +25,9 @@ class QuadraticMoments:
     def __add__(self, later: "QuadraticMoments") -> "QuadraticMoments":
         origin = self.origin if self.moments.rows >= later.moments.rows else later.origin
         return QuadraticMoments(self.form, origin, self.about(origin) + later.about(origin))
+
+    def serial(self, weights: Floats, variance: float, resolution: float) -> Serial:
+        return self.moments.serial(weights, variance, resolution)
 
     def about(self, origin: Floats) -> Moments:
         """The moments from another origin."""
