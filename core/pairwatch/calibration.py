@@ -18,7 +18,7 @@ from pairwatch.plan import Plan
 from pairwatch.rows import Layout
 from pairwatch.statistics import quadratic_form
 from pairwatch.summaries.moments import block_means
-from pairwatch.summaries.summary import Summary
+from pairwatch.summaries.summary import EMPTY
 
 CALIBRATION_ROWS = 16_384
 """However late `start` is, the model is fixed after this many rows."""
@@ -65,7 +65,7 @@ def fit_reference(plan: Plan, layout: Layout, rows: Floats) -> Model:
     """A model that holds the reference. Its rows are shuffled, so their order biases nothing."""
     shuffled = np.random.default_rng(plan.settings.seed).permutation(rows)
     model = fit(plan, layout, shuffled[:CALIBRATION_ROWS])
-    carry, summary = Carry(), Summary(0, None, None, None)
+    carry, summary = Carry(), EMPTY
     for at in range(0, len(rows), 1024):
         chunk, carry = model.summarise(shuffled[at : at + 1024], carry)
         summary = summary.absorb(chunk, thin=True)

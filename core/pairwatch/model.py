@@ -91,10 +91,15 @@ class Model:
         """
         if not seen:
             return min(self.start, max(1024 // self.block, MIN_BLOCKS) * self.block)
-        most = 400 if self.plan.settings.mode == "watch" else 1024
-        most = min(most, CHUNK_CELLS // (self.layout.x + self.layout.y))
         wanted = self.start - seen if seen < self.start else seen // 100
-        return max(min(wanted, most) // self.block, 1) * self.block
+        if self.plan.settings.mode == "watch":
+            wanted = min(wanted, 400)
+        return min(max(wanted // self.block, 1) * self.block, self.longest_chunk)
+
+    @cached_property
+    def longest_chunk(self) -> int:
+        rows = min(1024, CHUNK_CELLS // (self.layout.x + self.layout.y))
+        return max(rows // self.block, 1) * self.block
 
     def scaled(self, rows: Floats) -> tuple[Floats, Floats | None]:
         """The two arms, each through its scaling if there is one."""

@@ -1,11 +1,9 @@
 """`Monitor`: rows in, readings out."""
 
-import copy
 import os
 import tempfile
-from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,26 +11,20 @@ from pairwatch import calibration, details
 from pairwatch.arrays import Floats, Kernel
 from pairwatch.errors import InputError, SettingError, StateError
 from pairwatch.evidence.evidence import estimate_of
+from pairwatch.intake import Intake
 from pairwatch.model import Carry
 from pairwatch.plan import Plan
 from pairwatch.reading import Details, Event, Point, Reading
 from pairwatch.rows import Layout
 from pairwatch.settings import Settings
-from pairwatch.state import CODEC, State
+from pairwatch.state import State
 from pairwatch.statistics import REGISTRY, kernel_name, look_up
-from pairwatch.stream import Backlog
-from pairwatch.summaries.summary import Summary
+from pairwatch.stored import CODEC
 
 MIN_REFERENCE = 100
 
 
-class _Now(NamedTuple):
-    state: State
-    backlog: Backlog | None
-    needs: int
-
-
-class Monitor:
+class Monitor(Intake):
     """An anytime-valid confidence sequence for one statistic, in fixed memory.
 
     `statistic` is a name or a vectorised symmetric kernel `h(a, b)`; `settings` are the fields of
@@ -49,8 +41,6 @@ class Monitor:
     'crossed'
     """
 
-    _now: _Now
-
     def __init__(self, statistic: str | Kernel, *, reference: Any = None, **settings: Any) -> None:
         name = kernel_name(statistic) if callable(statistic) else statistic
         checked = Settings.of({"statistic": name, **settings})
@@ -58,62 +48,16 @@ class Monitor:
         self._set(State() if reference is None else self._referenced(reference), None)
 
     @property
-    def settings(self) -> Settings:
-        return self._plan.settings
-
-    @property
-    def n(self) -> int:
-        """Rows, or pairs of rows, accepted so far."""
-        state, backlog, _ = self._now
-        return state.stream.carry.rows + (backlog.size if backlog else 0)
-
-    @property
     def crossings(self) -> int:
         """How often the monitor has crossed."""
         run = self._now.state.run
         return run.record.crossings if run else 0
 
-    @property
-    def takes_text(self) -> bool:
-        """Whether text columns are compared, as categories."""
-        return self._plan.statistic.features is not None
-
-    def check_shape(self, x_columns: int | None, y_columns: int | None, *, two_arms: bool) -> None:
-        """Raise `InputError` if arms of these widths can never serve. `None` is any width."""
-        self._plan.check_shape(x_columns, y_columns, two_arms)
-
-    def update(self, x: Any, y: Any = None) -> None:
-        """Add n rows, of shape (n,) or (n, d) in each arm. A scalar is one row.
-
-        A bad batch raises `InputError` and changes nothing. How a stream is cut into batches has
-        no effect on any reading.
-        """
-        state, backlog, needs = self._now
-        layout = state.layout or Layout.of(x, y)
-        labels: dict[float, str] = {}
-        rows = layout.read(x, y, labels)
-        if not len(rows):
-            return
-        if state.layout is None:
-            self._check_layout(layout)
-            state = replace(state, layout=layout)
-        waiting = backlog = Backlog(len(rows) + (backlog.size if backlog else 0), rows, backlog)
-        if labels and not labels.keys() <= dict(state.labels).keys():
-            latest = state.stream.latest(waiting)
-            state = state.labelled(labels, rows if latest is None else latest)
-        if waiting.size >= needs:
-            state, rest = state.consuming(self._plan, waiting.joined())
-            backlog = Backlog(len(rest), rest, None) if len(rest) else None
-            needs = state.needs(self._plan)
-        if self._plan.statistic.foreign and backlog is not None:
-            self._try_kernel(state, backlog)
-        self._now = _Now(state, backlog, needs)
-
     def reading(self) -> Reading:
         """The verdict at the last check of the boundary, with figures for every row so far."""
         state, backlog, _ = self._now
         if state.run is not None and state.model is not None:
-            return state.run.judge.reading(state.model, _waiting(state, backlog))
+            return state.run.judge.reading(state.model, state.stream.waiting(state.model, backlog))
         if backlog is None or backlog.size < 2:
             return Reading(backlog.size if backlog else 0)
         rows = backlog.joined()
@@ -137,7 +81,7 @@ class Monitor:
         layout, model, rows = state.layout, state.model, state.stream.latest(backlog)
         spectrum: tuple[tuple[float, ...], tuple[float, ...]] = ((), ())
         if state.run is not None and model is not None:
-            shown = state.run.judge.shown(model, _waiting(state, backlog))
+            shown = state.run.judge.shown(model, state.stream.waiting(model, backlog))
             spectrum = details.spectrum_of(model, *shown)
         null = self._plan.null(layout.y > 0 if layout else self.takes_text)
         if layout is None or rows is None:
@@ -146,10 +90,6 @@ class Monitor:
         ranking = frozen.reading().ranking if state.run else ()
         histograms = details.histograms(layout, rows, reference, ranking, dict(state.labels))
         return Details(null, self.settings.limits, *spectrum, histograms)
-
-    def copy(self) -> "Monitor":
-        """An independent monitor in the same state. It costs next to nothing."""
-        return copy.copy(self)
 
     def to_bytes(self) -> bytes:
         """The whole state, versioned and checksummed. A user's kernel is stored by name only."""
@@ -195,23 +135,11 @@ class Monitor:
     def __repr__(self) -> str:
         return f"<Monitor {self.settings.statistic}, n={self.n}>"
 
-    def _set(self, state: State, rows: Floats | None) -> None:
-        backlog = None if rows is None else Backlog(len(rows), rows, None)
-        self._now = _Now(state, backlog, state.needs(self._plan))
+    def _needs(self, state: State) -> int:
+        return state.needs(self._plan)
 
-    def _given(self) -> dict[str, object]:
-        return {"plan": self._plan, "kernel": self._plan.statistic.kernel}
-
-    def _check_layout(self, layout: Layout) -> None:
-        self._plan.check_shape(layout.x, layout.y or None, layout.y > 0)
-        if layout.text and not self.takes_text:
-            raise InputError(
-                f"{self.settings.statistic} needs numbers, got text; "
-                "mmd, energy and independence compare text as categories"
-            )
-        mirrored = {(j + layout.x) % (2 * layout.x) for j in layout.text}
-        if layout.y and self._plan.statistic.features != "product" and mirrored != set(layout.text):
-            raise InputError("a column that holds text in one arm must hold text in the other")
+    def _consume(self, state: State, rows: Floats) -> tuple[State, Floats]:
+        return state.consuming(self._plan, rows)
 
     def _referenced(self, reference: Any) -> State:
         labels: dict[float, str] = {}
@@ -225,16 +153,3 @@ class Monitor:
         except InputError as error:
             raise SettingError("reference", f"cannot be used: {error}") from None
         return State(layout, model).labelled(labels, rows[:0])
-
-    def _try_kernel(self, state: State, backlog: Backlog) -> None:
-        """Have a user's kernel fail now, on the batch at fault, and not on a later one."""
-        rows = backlog.joined()
-        if len(rows) == 1 and state.run is None:
-            rows = np.vstack((rows, rows * (1 + 1e-6) + 1e-9))
-        state.provisional_model(self._plan, rows).summarise(rows, state.stream.carry)
-
-
-def _waiting(state: State, backlog: Backlog | None) -> Summary | None:
-    if backlog is None or state.model is None:
-        return None
-    return state.model.summarise(backlog.joined(), state.stream.carry)[0]

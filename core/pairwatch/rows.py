@@ -48,6 +48,10 @@ class Layout:
         flat = arms[0].shape[1] == 1 and np.ndim(x) < 2
         return cls(arms[0].shape[1], width, text, flat, x_names, y_names)
 
+    def matches(self, other: "Layout") -> bool:
+        """Whether rows of the two layouts hold the same kinds of value in the same places."""
+        return (self.x, self.y, self.text) == (other.x, other.y, other.text)
+
     def read(self, x: Any, y: Any, labels: dict[float, str]) -> Floats:
         """A new array of rows, or an `InputError`. The names of categories go into `labels`."""
         if (y is None) != (self.y == 0):

@@ -6,32 +6,11 @@ import numpy as np
 
 from pairwatch import calibration
 from pairwatch.arrays import Floats
-from pairwatch.codec import Codec
-from pairwatch.estimators.features import Independence, Landmarks, TwoSample
-from pairwatch.estimators.fourier import Fourier
-from pairwatch.estimators.lagged import Lagged
-from pairwatch.estimators.linear import LinearFit
-from pairwatch.estimators.pairing import Pairing
-from pairwatch.estimators.quadratic import Quadratic
-from pairwatch.estimators.scaling import Scaling
-from pairwatch.evidence.sage import Spectrum
-from pairwatch.judges.experiment import Experiment
-from pairwatch.judges.ladder import Rung
-from pairwatch.judges.trail import Trail
-from pairwatch.judges.watch import Incident, Watch
-from pairwatch.judges.window import Window
-from pairwatch.model import Carry, Model, Reference
+from pairwatch.model import Model
 from pairwatch.plan import Plan
-from pairwatch.reading import Event, Point, Reading
-from pairwatch.record import Record
 from pairwatch.rows import Layout
 from pairwatch.run import Run
-from pairwatch.settings import Settings
 from pairwatch.stream import Stream
-from pairwatch.summaries.cloud import Cloud
-from pairwatch.summaries.columns import ColumnSums
-from pairwatch.summaries.moments import Moments
-from pairwatch.summaries.quadratic import QuadraticMoments
 from pairwatch.summaries.summary import Summary
 
 MAX_LABELS = 8192
@@ -48,6 +27,8 @@ class State:
     """`None` until the model is fixed."""
     stream: Stream = field(default_factory=Stream)
     labels: tuple[tuple[float, str], ...] = ()
+    tally: Summary | None = None
+    """In a shard, which has no `run`: the summary of all rows that have left the backlog."""
 
     def needs(self, plan: Plan) -> int:
         """How many rows must wait before there is work to do."""
@@ -67,10 +48,10 @@ class State:
             first = rows[: self.needs(plan)]
             model = calibration.with_blocks(self.provisional_model(plan, first), first)
             run = Run.begin(model)
-        while len(rows) >= model.chunk(stream.carry.rows):
-            stream, chunk, rows = stream.cut(model, rows)
-            run = run.advance(model, chunk)
-        return State(self.layout, model, run, stream, self.labels), rows.copy()
+        while len(rows) >= (size := model.chunk(stream.carry.rows)):
+            stream, chunk = stream.cut(model, rows[:size])
+            run, rows = run.advance(model, chunk), rows[size:]
+        return State(self.layout, model, run, stream, self.labels), rows
 
     def labelled(self, labels: dict[float, str], latest: Floats) -> "State":
         """The state with these names of categories. Past a limit, only those in use are kept."""
@@ -83,12 +64,3 @@ class State:
             common = codes[np.argsort(-counts, kind="stable")[: MAX_LABELS // 2]].tolist()
             known = {code: known[code] for code in common if code in known}
         return replace(self, labels=tuple(known.items()))
-
-
-CODEC = Codec(
-    *(Settings, State, Layout, Stream, Carry, Run, Record, Point, Event, Reading),
-    *(Model, Reference, Scaling, Fourier, Pairing, Quadratic, Lagged, LinearFit),
-    *(TwoSample, Independence, Landmarks),
-    *(Summary, Moments, QuadraticMoments, Cloud, ColumnSums, Spectrum),
-    *(Experiment, Watch, Incident, Window, Rung, Trail),
-)

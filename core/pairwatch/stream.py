@@ -21,6 +21,10 @@ class Backlog(NamedTuple):
     earlier: Any
     """The `Backlog` before `rows`, or `None`."""
 
+    @staticmethod
+    def of(rows: Floats | None) -> "Backlog | None":
+        return Backlog(len(rows), rows.copy(), None) if rows is not None and len(rows) else None
+
     def joined(self) -> Floats:
         batches, node = [], self
         while node is not None:
@@ -36,15 +40,18 @@ class Stream:
     carry: Carry = field(default_factory=Carry)
     recent: tuple[Floats, ...] = ()
 
-    def cut(self, model: Model, rows: Floats) -> tuple["Stream", Summary, Floats]:
-        """Summarise the next chunk of `rows`. Gives the stream after it, and the other rows."""
-        size = model.chunk(self.carry.rows)
-        summary, carry = model.summarise(rows[:size], self.carry)
+    def cut(self, model: Model, rows: Floats) -> tuple["Stream", Summary]:
+        """The stream after a chunk of rows, and their summary."""
+        summary, carry = model.summarise(rows, self.carry)
         keep = recent_rows(rows)
-        recent = (*self.recent, rows[max(size - keep, 0) : size].copy())
+        recent = (*self.recent, rows[-keep:].copy())
         if len(recent) > 8 or sum(map(len, recent[1:])) >= keep:
             recent = (np.concatenate(recent)[-keep:].copy(),)
-        return Stream(carry, recent), summary, rows[size:]
+        return Stream(carry, recent), summary
+
+    def waiting(self, model: Model, backlog: Backlog | None) -> Summary | None:
+        """The summary of rows that do not fill a chunk yet."""
+        return model.summarise(backlog.joined(), self.carry)[0] if backlog else None
 
     def latest(self, backlog: Backlog | None) -> Floats | None:
         """The last rows, summarised or not."""

@@ -6,7 +6,7 @@ from pairwatch.evidence.evidence import Evidence, estimate_of
 from pairwatch.evidence.sage import Spectrum
 from pairwatch.model import Model
 from pairwatch.reading import Reading
-from pairwatch.summaries.summary import Summary, total
+from pairwatch.summaries.summary import EMPTY, Summary, total
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Window:
     spectrum: Spectrum | None = None
 
     def absorbing(self, model: Model, chunk: Summary, *, thin: bool) -> "Window":
-        earlier = self.summary or Summary(0, None, None, None)
+        earlier = self.summary or EMPTY
         summary = earlier.absorb(chunk, thin and model.subsamples)
         return Window(self.start, self.share, self.floor, summary, self.spectrum)
 

@@ -50,7 +50,7 @@ class Cloud:
         psi -= mean
         sizes = np.vecdot(psi, psi).astype(np.float64)
         spread = float(sizes.sum())
-        minus = float(np.square(psi[:, -negative:]).sum()) if negative else 0.0
+        minus = _minus(psi, negative)
         steps = 2 * (spread - float(np.vdot(psi[1:], psi[:-1]))) - float(sizes[0] + sizes[-1])
         sample = (_draw(psi, sizes, keep, phase),)
         serial = steps, float(swing @ swing), count**2
@@ -60,7 +60,6 @@ class Cloud:
         count = self.count + later.count
         gap, step = later.mean - self.mean, later.first - self.last
         between = gap * math.sqrt(self.count * later.count / count)
-        minus = float(np.square(between[-self.negative :]).sum()) if self.negative else 0.0
         settled = self.settled if later.settled is None else later.settled
         if self.settled is not None and later.settled is not None:
             settled = self.settled + later.settled
@@ -69,7 +68,7 @@ class Cloud:
             self.mean + gap * (later.count / count),
             self.spread + later.spread + float(between @ between),
             self.negative,
-            self.negative_spread + later.negative_spread + minus,
+            self.negative_spread + later.negative_spread + _minus(between, self.negative),
             self.steps + later.steps + float(step @ step),
             self.swings + later.swings,
             self.squared_sizes + later.squared_sizes,
@@ -79,11 +78,32 @@ class Cloud:
             settled,
         )
 
+    def __sub__(self, earlier: "Cloud") -> "Cloud | None":
+        """The stretch that `earlier` lacks, if it holds any observation."""
+        if (count := self.count - earlier.count) <= 0:
+            return None
+        gap = (self.mean - earlier.mean) * (self.count / count)
+        between = gap * math.sqrt(earlier.count * count / self.count)
+        scatter = self.scatter() - earlier.scatter() - np.outer(between, between)
+        return Cloud(
+            count,
+            earlier.mean + gap,
+            max(self.spread - earlier.spread - float(between @ between), 0.0),
+            self.negative,
+            self.negative_spread - earlier.negative_spread - _minus(between, self.negative),
+            self.steps - earlier.steps,
+            self.swings - earlier.swings,
+            self.squared_sizes - earlier.squared_sizes,
+            earlier.last,
+            self.last,
+            (),
+            scatter[_upper(len(gap))],
+        )
+
     @property
     def squared_mean(self) -> float:
         """`h(mean, mean)`."""
-        minus = self.mean[len(self.mean) - self.negative :]
-        return float(self.mean @ self.mean) - (2 * float(minus @ minus) if self.negative else 0.0)
+        return float(self.mean @ self.mean) - 2 * _minus(self.mean, self.negative)
 
     @property
     def u_statistic(self) -> float:
@@ -141,6 +161,11 @@ def subsample_size(rows: int, seen: int) -> int:
     Every one at first, and about `3 n^(2/3)` of `n` in the end.
     """
     return rows if seen < 400 else math.ceil(2 * rows / math.cbrt(seen + rows))
+
+
+def _minus(features: Floats, negative: int) -> float:
+    """The summed squares of the last `negative` features."""
+    return float(np.square(features[..., -negative:]).sum()) if negative else 0.0
 
 
 def _draw(rows: Floats, sizes: Floats, keep: int, phase: float) -> Floats:

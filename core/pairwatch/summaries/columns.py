@@ -30,6 +30,9 @@ class ColumnSums:
     def __add__(self, later: "ColumnSums") -> "ColumnSums":
         return ColumnSums(self.count + later.count, self.sums + later.sums)
 
+    def __sub__(self, earlier: "ColumnSums") -> "ColumnSums":
+        return ColumnSums(self.count - earlier.count, self.sums - earlier.sums)
+
     def ranking(self, owners: Floats, reference: "ColumnSums | None") -> tuple[int, ...]:
         """Columns by their larger squared z-score. `owners` maps scaled columns to the user's."""
         shift, noise = self._mean_and_error()

@@ -78,6 +78,24 @@ class Moments:
             self.squared_sizes + later.squared_sizes,
         )
 
+    def __sub__(self, earlier: "Moments") -> "Moments":
+        """The stretch that `earlier` lacks. Its scatter allows for what rounding has lost."""
+        rows, count = self.rows - earlier.rows, self.count - earlier.count
+        gap = (self.mean - earlier.mean) * (self.count / max(count, 1))
+        between = gap[:, None] * (gap * (earlier.count * count / max(self.count, 1)))
+        rounding = np.diag(1e-14 * self.scatter.diagonal())
+        return Moments(
+            rows,
+            earlier.row_mean + (self.row_mean - earlier.row_mean) * (self.rows / rows),
+            count,
+            earlier.mean + gap,
+            self.scatter - earlier.scatter - between + rounding,
+            self.steps - earlier.steps + 2 * rounding,
+            self.ends[[1, 1]],
+            self.swings - earlier.swings,
+            self.squared_sizes - earlier.squared_sizes,
+        )
+
     def mapped(self, matrix: Floats, shift: Floats) -> "Moments":
         """The moments that the terms `matrix @ v + shift` would have had."""
         return Moments(

@@ -26,6 +26,9 @@ class QuadraticMoments:
         origin = self.origin if self.moments.rows >= later.moments.rows else later.origin
         return QuadraticMoments(self.form, origin, self.about(origin) + later.about(origin))
 
+    def __sub__(self, earlier: "QuadraticMoments") -> "QuadraticMoments":
+        return QuadraticMoments(self.form, self.origin, self.moments - earlier.about(self.origin))
+
     def serial(self, weights: Floats, variance: float, resolution: float) -> Serial:
         return self.moments.serial(weights, variance, resolution)
 

@@ -28,6 +28,15 @@ class Summary:
             _add(self.columns, later.columns),
         )
 
+    def __sub__(self, earlier: "Summary") -> "Summary":
+        """What has been added since `earlier`, which must be at least one row."""
+        return Summary(
+            self.rows - earlier.rows,
+            _less(self.linear, earlier.linear),
+            _less(self.cloud, earlier.cloud),
+            _less(self.columns, earlier.columns),
+        )
+
     def absorb(self, later: "Summary", thin: bool) -> "Summary":
         """The sum, in bounded memory. `thin` takes only the subsample that this age calls for."""
         if self.cloud is None or later.cloud is None:
@@ -42,12 +51,19 @@ class Summary:
         return total if compact is total.cloud else replace(total, cloud=compact)
 
 
+EMPTY = Summary(0, None, None, None)
+
+
 def total(*summaries: Summary | None) -> Summary | None:
     """The sum of consecutive stretches, some of which may be empty."""
     result: Summary | None = None
     for summary in summaries:
         result = _add(result, summary)
     return result
+
+
+def _less(whole: Any, earlier: Any) -> Any:
+    return whole if whole is None or earlier is None else whole - earlier
 
 
 def _add(earlier: Any, later: Any) -> Any:

@@ -1,0 +1,110 @@
+"""Taking batches in: checked, all or nothing, and held until they fill a chunk."""
+
+import copy
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from pairwatch.arrays import Floats
+from pairwatch.errors import InputError
+from pairwatch.plan import Plan
+from pairwatch.rows import Layout
+from pairwatch.settings import Settings
+from pairwatch.state import State
+from pairwatch.stream import Backlog
+
+
+class _Now(NamedTuple):
+    state: State
+    backlog: Backlog | None
+    needs: int
+
+
+class Intake(ABC):
+    """The input side of a `Monitor` and of a `Shard`. One assignment commits each change."""
+
+    _plan: Plan
+    _now: _Now
+
+    @property
+    def settings(self) -> Settings:
+        return self._plan.settings
+
+    @property
+    def n(self) -> int:
+        """Rows, or pairs of rows, accepted so far."""
+        state, backlog, _ = self._now
+        return state.stream.carry.rows + (backlog.size if backlog else 0)
+
+    @property
+    def takes_text(self) -> bool:
+        """Whether text columns are compared, as categories."""
+        return self._plan.statistic.features is not None
+
+    def check_shape(self, x_columns: int | None, y_columns: int | None, *, two_arms: bool) -> None:
+        """Raise `InputError` if arms of these widths can never serve. `None` is any width."""
+        self._plan.check_shape(x_columns, y_columns, two_arms)
+
+    def update(self, x: Any, y: Any = None) -> None:
+        """Add n rows, of shape (n,) or (n, d) in each arm. A scalar is one row.
+
+        A bad batch raises `InputError` and changes nothing. How a stream is cut into batches has
+        no effect on any reading.
+        """
+        state, backlog, needs = self._now
+        layout = state.layout or Layout.of(x, y)
+        labels: dict[float, str] = {}
+        rows = layout.read(x, y, labels)
+        if not len(rows):
+            return
+        if state.layout is None:
+            self._check_layout(layout)
+            state = replace(state, layout=layout)
+        waiting = backlog = Backlog(len(rows) + (backlog.size if backlog else 0), rows, backlog)
+        if labels and not labels.keys() <= dict(state.labels).keys():
+            latest = state.stream.latest(waiting)
+            state = state.labelled(labels, rows if latest is None else latest)
+        if waiting.size >= needs:
+            state, rest = self._consume(state, waiting.joined())
+            backlog, needs = Backlog.of(rest), self._needs(state)
+        if self._plan.statistic.foreign and backlog is not None:
+            self._try_kernel(state, backlog)
+        self._now = _Now(state, backlog, needs)
+
+    def copy(self) -> Self:
+        """An independent copy in the same state. It costs next to nothing."""
+        return copy.copy(self)
+
+    @abstractmethod
+    def _needs(self, state: State) -> int:
+        """How many rows must wait before there is work to do."""
+
+    @abstractmethod
+    def _consume(self, state: State, rows: Floats) -> tuple[State, Floats]:
+        """The state after every whole chunk of `rows`, and the rows left over."""
+
+    def _set(self, state: State, rows: Floats | None) -> None:
+        self._now = _Now(state, Backlog.of(rows), self._needs(state))
+
+    def _given(self) -> dict[str, object]:
+        return {"plan": self._plan, "kernel": self._plan.statistic.kernel}
+
+    def _check_layout(self, layout: Layout) -> None:
+        self._plan.check_shape(layout.x, layout.y or None, layout.y > 0)
+        if layout.text and not self.takes_text:
+            raise InputError(
+                f"{self.settings.statistic} needs numbers, got text; "
+                "mmd, energy and independence compare text as categories"
+            )
+        mirrored = {(j + layout.x) % (2 * layout.x) for j in layout.text}
+        if layout.y and self._plan.statistic.features != "product" and mirrored != set(layout.text):
+            raise InputError("a column that holds text in one arm must hold text in the other")
+
+    def _try_kernel(self, state: State, backlog: Backlog) -> None:
+        """Have a user's kernel fail now, on the batch at fault, and not on a later one."""
+        rows = backlog.joined()
+        if len(rows) == 1 and not state.stream.carry.rows:
+            rows = np.vstack((rows, rows * (1 + 1e-6) + 1e-9))
+        state.provisional_model(self._plan, rows).summarise(rows, state.stream.carry)
