@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from rich import box
 from rich.console import Group
 from rich.table import Table
 from rich.text import Text
@@ -18,10 +17,12 @@ _FIGURES = ("n", "rows/s", "estimate", "interval", "threshold", "rejected")
 
 def table(monitors: Sequence[Document]) -> Group:
     """A row of figures for each monitor, then each one's verdict."""
-    figures = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    figures = Table(box=None, pad_edge=False, collapse_padding=True, header_style="underline")
     figures.add_column("monitor", overflow="fold")
     figures.add_column("status", overflow="fold")
-    for heading in _FIGURES:
+    # Without the last column, the table fits in 80 characters.
+    shown = len(_FIGURES) - (not any(monitor["rejected"] for monitor in monitors))
+    for heading in _FIGURES[:shown]:
         figures.add_column(heading, justify="right", overflow="fold")
     verdicts = Table.grid(padding=(0, 2))
     for monitor in monitors:
@@ -29,7 +30,8 @@ def table(monitors: Sequence[Document]) -> Group:
         style = _STYLES.get(monitor["status"], "")
         if monitor["stale"] and monitor["status"] != "crossed":
             style = "yellow"
-        figures.add_row(name, Text(_status(monitor), style), *map(Text, _figures(monitor)))
+        cells = map(Text, _figures(monitor)[:shown])
+        figures.add_row(name, Text(_status(monitor), style), *cells)
         verdicts.add_row(name, Text(_verdict(monitor)))
     return Group(figures, Text(), verdicts)
 

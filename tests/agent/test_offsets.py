@@ -4,13 +4,15 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 
 from confluent_kafka import Consumer, Producer, TopicPartition
 
 from pairwatch_agent.blueprint import Blueprint
 from pairwatch_agent.config import load
 from pairwatch_agent.kafka import placement
-from pairwatch_agent.kafka.survey import Bounds
+from pairwatch_agent.kafka.survey import Bounds, Survey, Surveyor
+from pairwatch_agent.service import serve
 from pairwatch_agent.tracker import Tracker
 from tests.agent.streams import NOWHERE, monitor, pairs
 from tests.support import broker as hosting
@@ -138,3 +140,28 @@ def test_without_a_broker_it_serves_quietly_and_keeps_secrets(tmp_path):
             assert agent.stop() == 0
     assert agent.log.count("Connection refused") <= 4
     assert secret not in served + agent.log + (tmp_path / "pairwatch.db").read_text("latin-1")
+
+
+def test_a_topic_that_seems_to_vanish_is_taken_up_again(broker, topic, tmp_path, monkeypatch):
+    survey, doomed = Surveyor._survey, []
+
+    def vanishing(self):
+        return Survey(time.monotonic(), True, {topic: {}}) if self in doomed else survey(self)
+
+    def script():
+        while agent.snapshot.views["m"].reading.n < 8:
+            yield False
+        doomed.append(agent._source._surveyor)
+        while agent._source._surveyor in doomed:
+            yield False
+        broker.send(topic, pairs(5), partition=None)
+        while agent.snapshot.views["m"].reading.n < 13:
+            yield False
+        yield True
+
+    monkeypatch.setattr(Surveyor, "_survey", vanishing)
+    broker.send(topic, pairs(8), partition=None)
+    with serve(load(write_config(tmp_path, broker.address, [monitor("m", topic)]))) as (agent, _):
+        steps, deadline = script(), time.monotonic() + 90
+        agent.run(lambda: next(steps) or time.monotonic() > deadline)
+    assert agent.snapshot.views["m"].reading.n == 13

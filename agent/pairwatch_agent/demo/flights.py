@@ -17,9 +17,9 @@ MONITORS = (
     {"name": "airports", "statistic": "mmd", "x": "newark.arrival", "y": "laguardia.arrival"},
 )
 QUESTIONS = {
-    "spread": "By how many minutes do two departure delays at Newark differ, on average?",
+    "spread": "How many minutes apart are two Newark departure delays?",
     "coin-flip": "Do flights differ when a coin picks their group? They cannot.",
-    "airports": "Do arrival delays differ between flights from Newark and from LaGuardia?",
+    "airports": "Do flights from Newark and LaGuardia differ in arrival delay?",
 }
 
 

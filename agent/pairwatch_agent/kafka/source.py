@@ -17,7 +17,7 @@ from pairwatch_agent.decoding import decode
 from pairwatch_agent.kafka import placement
 from pairwatch_agent.kafka.clients import consumers
 from pairwatch_agent.kafka.survey import Place, Survey, Surveyor
-from pairwatch_agent.logs import Throttle
+from pairwatch_agent.logs import Throttle, log
 from pairwatch_agent.tracker import Tracker
 
 Readers = Mapping[str, Sequence[Tracker]]
@@ -30,14 +30,10 @@ _OUT_OF_RANGE = (KafkaError._AUTO_OFFSET_RESET, KafkaError.OFFSET_OUT_OF_RANGE)
 
 class Source:
     def __init__(self, config: KafkaConfig, topics: Iterable[str]) -> None:
-        self._from_latest = config.from_latest
-        self._consumer, helper = consumers(config, 2)
-        self._surveyor = Surveyor(helper, sorted(topics))
-        self._survey = Survey()
-        self._assigned: set[Place] = set()
-        self._released: dict[Place, float] = {}
-        self._highs: dict[Place, int] = {}
+        self._config, self._topics = config, sorted(topics)
         self._throttle = Throttle(burst=2, seconds=60)
+        self._survey = Survey()
+        self._connect()
 
     @property
     def up(self) -> bool:
@@ -47,16 +43,23 @@ class Source:
         """Start on the partitions that are not being read. True if a monitor was moved for it."""
         if not self._surveyor.is_alive():
             raise RuntimeError("the thread that watches Kafka has died")
-        if self._surveyor.latest is self._survey:
+        survey = self._surveyor.latest
+        if survey is None or survey is self._survey:
             return False
-        self._survey = survey = self._surveyor.latest
+        self._survey = survey
+        if shrunk := self._shrunk(survey):
+            # librdkafka can stall for good on a topic that was deleted and made again.
+            log.warning("topic %s is gone or has shrunk; connecting again", shrunk)
+            self.close()
+            self._connect()
+            return False
         moved = False
         for topic, partitions in survey.topics.items():
             trackers = readers[topic]
             before = [tracker.offsets for tracker in trackers]
             for tracker in trackers:
                 if tracker.offsets is None:
-                    placement.begin(tracker, partitions, self._from_latest)
+                    placement.begin(tracker, partitions, self._config.from_latest)
             placed = all(tracker.offsets is not None for tracker in trackers)
             for partition, bounds in partitions.items():
                 place = topic, partition
@@ -102,6 +105,22 @@ class Source:
     def close(self) -> None:
         self._surveyor.close()
         self._consumer.close()
+
+    def _connect(self) -> None:
+        self._consumer, helper = consumers(self._config, 2)
+        self._surveyor = Surveyor(helper, self._topics)
+        self._assigned: set[Place] = set()
+        self._released: dict[Place, float] = {}
+        self._highs: dict[Place, int] = {}
+
+    def _shrunk(self, survey: Survey) -> str | None:
+        """A topic that has lost a partition, or whose end has moved back."""
+        for (topic, partition), high in self._highs.items():
+            if (partitions := survey.topics.get(topic)) is not None:
+                bounds = partitions.get(partition)
+                if partition not in partitions or (bounds and bounds.high < high):
+                    return topic
+        return None
 
     def _slowest(self, readers: Readers) -> dict[Place, int]:
         return {

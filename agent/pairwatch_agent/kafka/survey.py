@@ -48,7 +48,7 @@ class Surveyor:
     """Keeps `latest` fresh, and passes checkpointed offsets on to Kafka for lag tools."""
 
     def __init__(self, client: Consumer, topics: Collection[str]) -> None:
-        self.latest = Survey()
+        self.latest: Survey | None = None
         self.to_commit: Mapping[Place, int] = {}
         self._client, self._topics = client, topics
         self._committed: Mapping[Place, int] = {}
@@ -68,7 +68,7 @@ class Surveyor:
     def _run(self) -> None:
         while True:
             survey = self._survey()
-            if survey.up and not self.latest.up:
+            if survey.up and not (self.latest and self.latest.up):
                 log.info("Kafka is reachable")
             self.latest = survey
             self._client.poll(0)  # serves librdkafka's log and callbacks
