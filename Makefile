@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint
+.PHONY: notebook demo test lint
 
 demo: $(VENV)/.run
 	$(BIN)/pairwatch demo $(ARGS)
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+
+notebook: $(VENV)/.notebook
+	$(BIN)/jupyter lab examples/notebooks $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -28,4 +31,8 @@ $(VENV)/.run: pyproject.toml constraints.txt | $(BIN)/pip
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) -e '.[dev]'
+	@touch $@ $(VENV)/.run
+
+$(VENV)/.notebook: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) -e '.[notebook]' jupyterlab
 	@touch $@ $(VENV)/.run
