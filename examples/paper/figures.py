@@ -74,7 +74,10 @@ def _cold_start(results: dict[tuple[str, int], Coverage]) -> Figure:
             axes.plot(result.grid, result.missed["lil"], dashes, label=f"start {start}")
         _level(axes)
         axes.set_xscale("log")
-    return _with_legends(figure)
+    panels[1].sharey(panels[0])
+    panels[0].set_ylim(0, 1.1 * max(axes.dataLim.ymax for axes in panels))
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
+    return figure
 
 
 def _weights(result: Sensitivity) -> Figure:
