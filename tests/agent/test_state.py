@@ -10,7 +10,7 @@ import pytest
 from pairwatch_agent.blueprint import Blueprint
 from pairwatch_agent.config import load
 from pairwatch_agent.errors import UserError
-from pairwatch_agent.service import restore
+from pairwatch_agent.restoring import restore
 from pairwatch_agent.state.checkpoint import Checkpoint
 from pairwatch_agent.state.sqlite import VERSION, open_store, peek
 from tests.agent import state_fixture

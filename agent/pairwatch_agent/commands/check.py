@@ -17,7 +17,7 @@ def run(args: argparse.Namespace) -> int:
     config = load(args.config)
 
     from pairwatch_agent.blueprint import Blueprint
-    from pairwatch_agent.service import restore
+    from pairwatch_agent.restoring import restore
     from pairwatch_agent.state.sqlite import peek
 
     try:

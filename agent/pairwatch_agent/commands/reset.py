@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.config:
         from pairwatch_agent.config import load
-        from pairwatch_agent.service import reset_offline
+        from pairwatch_agent.restoring import reset_offline
 
         reset_offline(load(args.config), args.name)
     else:

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from pairwatch_agent.config import document
-from pairwatch_agent.config.kafka import KafkaConfig, parse_kafka
+from pairwatch_agent.config.kafka import TOP_KEYS, KafkaConfig, parse_kafka
 from pairwatch_agent.config.monitors import Definition, parse_monitors
 from pairwatch_agent.errors import UserError
 
 DEFAULT_LISTEN = "127.0.0.1:9469"
-KEYS = ("listen", "state", "token", "checkpoint_interval", "kafka", "family", "monitor")
+KEYS = ("listen", "state", "token", "checkpoint_interval", *TOP_KEYS, "family", "monitor")
 _LISTEN = re.compile(r"(?:\[(?P<v6>[0-9A-Fa-f:.]+)\]|(?P<host>[A-Za-z0-9._-]+)):(?P<port>\d{1,5})")
 
 
@@ -52,7 +52,7 @@ def parse(values: Mapping[str, Any], folder: Path) -> Config:
         state=folder / state,
         token=_token(top),
         checkpoint_interval=top.seconds("checkpoint_interval", 2),
-        kafka=parse_kafka(top.table("kafka")),
+        kafka=parse_kafka(top, folder),
         monitors=parse_monitors(top, folder),
     )
 

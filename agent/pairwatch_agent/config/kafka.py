@@ -3,12 +3,13 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from confluent_kafka import Consumer, KafkaException
 
 from pairwatch.errors import suggestion
-from pairwatch_agent.config.document import expand
+from pairwatch_agent.config.document import Table, expand
 from pairwatch_agent.errors import UserError
 
 _DEFAULTS = {
@@ -54,7 +55,11 @@ class KafkaConfig:
         return [value for key, value in self.properties.items() if _SECRET.search(key)]
 
 
-def parse_kafka(table: Mapping[str, Any]) -> KafkaConfig:
+TOP_KEYS = ("kafka",)
+
+
+def parse_kafka(top: Table, folder: Path) -> KafkaConfig:
+    table = top.table("kafka")
     given: dict[str, str] = {}
     for key, value in _flatten(table):
         if key in given:

@@ -6,7 +6,7 @@ topic whoever else uses its `group.id`, and a restart then waits for no session 
 
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
@@ -29,8 +29,9 @@ _OUT_OF_RANGE = (KafkaError._AUTO_OFFSET_RESET, KafkaError.OFFSET_OUT_OF_RANGE)
 
 
 class Source:
-    def __init__(self, config: KafkaConfig, topics: Iterable[str]) -> None:
-        self._config, self._topics = config, sorted(topics)
+    def __init__(self, config: KafkaConfig) -> None:
+        self._config = config
+        self._topics: list[str] = []
         self._throttle = Throttle(burst=2, seconds=60)
         self._survey = Survey()
         self._connect()
@@ -41,6 +42,10 @@ class Source:
 
     def follow(self, readers: Readers) -> bool:
         """Start on the partitions that are not being read. True if a monitor was moved for it."""
+        if self._topics != sorted(readers):
+            self._topics = sorted(readers)
+            self.close()
+            self._connect()
         if not self._surveyor.is_alive():
             raise RuntimeError("the thread that watches Kafka has died")
         survey = self._surveyor.latest
