@@ -64,7 +64,8 @@ class Agent:
         eventful = False
         for batch in self._source.poll():
             now = time.time()
-            for tracker in self._readers[batch.topic]:
+            for cursor in self._readers[batch.topic]:
+                tracker = self._trackers[cursor.name]
                 for event in tracker.take(batch, now):
                     _announce(tracker.name, event)
                     eventful = True
@@ -79,7 +80,7 @@ class Agent:
             self._checkpoint_due = _due(began, self._checkpoint_interval)
             return False
         self._source.commit(self._readers)
-        self._placed = all(tracker.offsets is not None for tracker in self._trackers.values())
+        self._placed = all(t.cursor.offsets is not None for t in self._trackers.values())
         self._durable_at = began
         self._checkpoint_due = _due(began, self._checkpoint_interval)
         return True
@@ -130,7 +131,7 @@ class Agent:
     def _by_topic(self) -> Readers:
         readers = defaultdict(list)
         for tracker in self._trackers.values():
-            readers[tracker.topic].append(tracker)
+            readers[tracker.topic].append(tracker.cursor)
         return readers
 
 

@@ -10,6 +10,7 @@ from pairwatch_agent import decoding
 from pairwatch_agent.batch import Batch
 from pairwatch_agent.blueprint import Blueprint
 from pairwatch_agent.cells import REFUSED
+from pairwatch_agent.cursor import Cursor
 from pairwatch_agent.errors import UserError
 from pairwatch_agent.feed import Feed
 from pairwatch_agent.logs import Throttle, log
@@ -27,7 +28,7 @@ class Tracker:
     def __init__(self, blueprint: Blueprint) -> None:
         self.blueprint = blueprint
         self.name, self.topic = blueprint.definition.name, blueprint.definition.topic
-        self.offsets: dict[int, int] | None = None
+        self.cursor = Cursor(self.name, self.topic, self._moved)
         self.unsaved = True
         self._feed = blueprint.new_feed()
         self._run, self._earlier_crossings = 1, 0
@@ -55,7 +56,8 @@ class Tracker:
                 f"monitor {saved.name!r} cannot be restored: {error}. "
                 f"The state was left untouched. To discard it, run {afresh}"
             ) from None
-        tracker.offsets, tracker.unsaved = ledger.offsets, False
+        tracker.cursor.offsets, tracker.unsaved = ledger.offsets, False
+        tracker.cursor.topic_id = ledger.topic_id
         tracker._run, tracker._earlier_crossings = ledger.run, ledger.earlier_crossings
         tracker._started, tracker._last_observation = ledger.started, ledger.last_observation
         tracker._timeline = Timeline(ledger.point_times, ledger.event_times)
@@ -67,12 +69,12 @@ class Tracker:
         tracker = cls(blueprint)
         tracker._run, tracker._earlier_crossings = ledger.run + 1, ledger.crossings
         if ledger.definition.get("topic") == tracker.topic:
-            tracker.offsets = ledger.offsets
+            tracker.cursor.offsets, tracker.cursor.topic_id = ledger.offsets, ledger.topic_id
         return tracker
 
     def take(self, batch: Batch, now: float) -> list[Event]:
         """Count the records it has not seen yet, and return the crossings and clearings."""
-        batch = batch.unseen(self.offsets or {})
+        batch = batch.unseen(self.cursor.offsets or {})
         if not batch.offsets:
             return []
         monitor, usable = self._feed.monitor, batch.decoded
@@ -86,12 +88,10 @@ class Tracker:
             self._timeline = Timeline()
         if accepted:
             self._last_observation, self._rate = now, self._rate.plus(accepted, now)
-        self.move(batch.ends)
+        self.cursor.move(batch.ends)
         return [e for e in self._feed.monitor.events() if (e.kind, e.number) not in known]
 
-    def move(self, offsets: dict[int, int], *, expired: int = 0) -> None:
-        """Set the next offset of some partitions, counting the records Kafka dropped unread."""
-        self.offsets = (self.offsets or {}) | offsets
+    def _moved(self, expired: int) -> None:
         if expired:
             self._feed.count(EXPIRED, expired)
         self.unsaved, self._view = True, None
@@ -118,7 +118,8 @@ class Tracker:
         monitor = self._stamp()
         ledger = Ledger(
             definition=self.blueprint.identity,
-            offsets=self.offsets,
+            offsets=self.cursor.offsets,
+            topic_id=self.cursor.topic_id,
             run=self._run,
             started=self._started,
             last_observation=self._last_observation,

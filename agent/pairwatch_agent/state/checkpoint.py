@@ -14,6 +14,7 @@ class Ledger(msgspec.Struct, frozen=True, kw_only=True):
     """Whatever in the config decides the readings."""
     offsets: dict[int, int] | None
     """The next offset to read, by partition; None until the monitor has been given a start."""
+    topic_id: str | None = None
     run: int
     started: float
     """When this run began, in Unix seconds, as are the other times."""

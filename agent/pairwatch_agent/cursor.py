@@ -1,0 +1,32 @@
+"""One monitor's place in one topic."""
+
+from collections.abc import Callable
+
+
+class Cursor:
+    """The source moves it; the monitor stores it with the evidence that led up to it.
+
+    `moved` is told of every change, with the number of records that Kafka dropped unread.
+    """
+
+    def __init__(
+        self, name: str, topic: str, moved: Callable[[int], None] = lambda expired: None
+    ) -> None:
+        self.name, self.topic, self._moved = name, topic, moved
+        self.offsets: dict[int, int] | None = None
+        """The next offset to read, by partition; None until the monitor has been given a start."""
+        self.topic_id: str | None = None
+
+    def move(self, offsets: dict[int, int], *, expired: int = 0) -> None:
+        """Set the next offset of some partitions, counting the records Kafka dropped unread."""
+        self.offsets = (self.offsets or {}) | offsets
+        self._moved(expired)
+
+    def recreated(self, topic_id: str) -> None:
+        """Note the topic's id. If it had another, the offsets were those of a deleted topic."""
+        if topic_id == self.topic_id:
+            return
+        if self.topic_id is not None:
+            self.offsets = {}
+        self.topic_id = topic_id
+        self._moved(0)
