@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from confluent_kafka import Message
+
 from pairwatch_agent.decoding import Undecodable
 
 
@@ -17,6 +19,17 @@ class Batch:
     offsets: Sequence[int]
     values: Sequence[Any]
     faults: Mapping[int, Undecodable]
+    messages: Sequence[Message] = ()
+    """The records as Kafka gave them."""
+
+    @cached_property
+    def keys(self) -> list[bytes | None]:
+        return [message.key() for message in self.messages]
+
+    @cached_property
+    def timestamps(self) -> list[int]:
+        """Unix milliseconds, from the producer or the broker as the topic is set."""
+        return [message.timestamp()[1] for message in self.messages]
 
     @cached_property
     def ends(self) -> dict[int, int]:
@@ -53,4 +66,5 @@ class Batch:
             [self.offsets[at] for at in kept],
             [self.values[at] for at in kept],
             {new: self.faults[at] for new, at in enumerate(kept) if at in self.faults},
+            self.messages and [self.messages[at] for at in kept],
         )

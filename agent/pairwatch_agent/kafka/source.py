@@ -150,4 +150,4 @@ class Source:
 def _batch(topic: str, messages: list[Message]) -> Batch:
     partitions: list[Any] = list(map(Message.partition, messages))
     offsets: list[Any] = list(map(Message.offset, messages))
-    return Batch(topic, partitions, offsets, *decode(list(map(Message.value, messages))))
+    return Batch(topic, partitions, offsets, *decode(list(map(Message.value, messages))), messages)
