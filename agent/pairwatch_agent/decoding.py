@@ -12,11 +12,16 @@ MAX_RECORD_BYTES = 8 * 2**20
 MAX_DEPTH = 200
 
 INVALID_JSON = "invalid_json"
+INVALID_PAYLOAD = "invalid_payload"
 SCHEMA_REGISTRY = "schema_registry"
 TOMBSTONE = "tombstone"
 TOO_DEEP = "too_deep"
 TOO_LARGE = "too_large"
-REASONS = (INVALID_JSON, SCHEMA_REGISTRY, TOMBSTONE, TOO_DEEP, TOO_LARGE)
+UNKNOWN_SCHEMA = "unknown_schema"
+REASONS = (
+    *(INVALID_JSON, INVALID_PAYLOAD, SCHEMA_REGISTRY, TOMBSTONE, TOO_DEEP, TOO_LARGE),
+    UNKNOWN_SCHEMA,
+)
 
 _decode = msgspec.json.Decoder().decode
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
@@ -61,9 +66,23 @@ def decode(raw: Sequence[bytes | None]) -> Decoded:
     return Decoded(values, faults)
 
 
+def decode_one(raw: bytes | None) -> Any:
+    """The value of one record, or an `Undecodable`."""
+    if raw and len(raw) > MAX_DEPTH and (fault := _excess(raw)):
+        return fault
+    try:
+        return _decode(raw or b"")
+    except (msgspec.MsgspecError, ValueError):
+        return _second_try(raw)
+
+
+def too_large(value: bytes) -> Undecodable:
+    return Undecodable(TOO_LARGE, f"{len(value):,} bytes; the limit is {MAX_RECORD_BYTES:,}")
+
+
 def _excess(value: bytes) -> Undecodable | None:
     if len(value) > MAX_RECORD_BYTES:
-        return Undecodable(TOO_LARGE, f"{len(value):,} bytes; the limit is {MAX_RECORD_BYTES:,}")
+        return too_large(value)
     if value.count(b"[") + value.count(b"{") > MAX_DEPTH:
         brackets = _STRING.sub(b"", value).translate(None, _NOT_BRACKETS)
         if any(map(MAX_DEPTH.__lt__, accumulate(map(_STEP.__getitem__, brackets)))):
@@ -82,7 +101,8 @@ def _second_try(value: bytes | None) -> Any:
         schema = int.from_bytes(value[1:5])
         return Undecodable(
             SCHEMA_REGISTRY,
-            f"it begins with a Schema Registry header (schema id {schema}), not with plain JSON",
+            f"it begins with a Schema Registry header (schema id {schema}), not with plain JSON; "
+            "set [schema_registry] url",
         )
     try:
         text = value.decode("utf-8-sig")

@@ -4,7 +4,7 @@ import codecs
 import os
 import re
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,13 @@ from pairwatch_agent.errors import UserError
 
 MAX_BYTES = 16 * 2**20
 MAX_SECONDS = 1e9
-_VARIABLE = re.compile(r"\$\$\{|\$\{(?:(?P<name>[A-Za-z_]\w*)(?::-(?P<default>[^}]*))?\})?")
+MAX_SECRET_BYTES = 2**20
+_VARIABLE = re.compile(
+    r"""\$\$\{
+      | \$\{ file: (?P<file>[^-}][^}]*) \}
+      | \$\{ (?: (?P<name>[A-Za-z_]\w*) (?: :- (?P<default>[^}]*) )? \} )?""",
+    re.VERBOSE,
+)
 
 
 def read(path: Path) -> dict[str, Any]:
@@ -31,7 +37,8 @@ def read(path: Path) -> dict[str, Any]:
         line = data.count(b"\n", 0, error.start) + 1
         raise UserError(f"line {line} is not UTF-8 or UTF-16; save the file as UTF-8") from None
     try:
-        return tomllib.loads(re.sub(r"\r\n?", "\n", text))
+        values = tomllib.loads(re.sub(r"\r\n?", "\n", text))
+        return {key: _anchored(value, path.absolute().parent) for key, value in values.items()}
     except (ValueError, RecursionError) as error:
         hint = ""
         if re.search(r"Unescaped '\\'|Invalid hex", str(error)):
@@ -47,13 +54,44 @@ def _encoding(data: bytes) -> str:
     return "utf-16-be" if data[:1] == b"\0" else "utf-8-sig"
 
 
+def _anchored(value: Any, folder: Path) -> Any:
+    """The same value, with the path in each `${file:PATH}` made absolute."""
+    if isinstance(value, dict):
+        return {key: _anchored(item, folder) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_anchored(item, folder) for item in value]
+    if isinstance(value, str):
+        return _VARIABLE.sub(
+            lambda match: f"${{file:{folder / match['file']}}}" if match["file"] else match[0],
+            value,
+        )
+    return value
+
+
+def _contents(path: str, key: str) -> str:
+    """The text of a file, without the line end that editors and `echo` add."""
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(MAX_SECRET_BYTES + 1)
+        if len(data) <= MAX_SECRET_BYTES:
+            return data.decode(_encoding(data)).rstrip("\r\n")
+        problem = f"is larger than the limit of {MAX_SECRET_BYTES >> 20} MiB"
+    except OSError as error:
+        problem = f"cannot be read: {error.strerror}"
+    except ValueError:
+        problem = "is not text"
+    raise UserError(f"{key} uses the file {path}, which {problem}")
+
+
 def expand(value: Any, key: str) -> Any:
-    """Replace `${VAR}` and `${VAR:-default}` in a string or a list of strings."""
+    """Replace `${VAR}`, `${VAR:-default}` and `${file:PATH}` in a string or a list of strings."""
 
     def substitute(match: re.Match[str]) -> str:
         name = match["name"]
         if match[0] == "$${":
             return "${"
+        if match["file"]:
+            return _contents(match["file"], key)
         if name is None:
             raise UserError(f"{key} has a '${{' that is no variable; write '$${{' to keep it")
         if match["default"] is not None:
@@ -66,6 +104,15 @@ def expand(value: Any, key: str) -> Any:
         return _VARIABLE.sub(substitute, item) if isinstance(item, str) else item
 
     return list(map(one, value)) if isinstance(value, list) else one(value)
+
+
+def flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML reads an unquoted dotted key as nested tables; join them again."""
+    for key, value in table.items():
+        if isinstance(value, dict) and prefix.count(".") < 10:
+            yield from flatten(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
 
 
 class Table:

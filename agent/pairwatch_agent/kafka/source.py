@@ -5,149 +5,189 @@ topic whoever else uses its `group.id`, and a restart then waits for no session 
 """
 
 import time
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any
-
-from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
 from pairwatch_agent.batch import Batch
 from pairwatch_agent.config.kafka import KafkaConfig
-from pairwatch_agent.decoding import decode
+from pairwatch_agent.cursor import Cursor
+from pairwatch_agent.formats.formats import Formats
 from pairwatch_agent.kafka import placement
-from pairwatch_agent.kafka.clients import consumers
+from pairwatch_agent.kafka.clients import Clients
+from pairwatch_agent.kafka.dead_letters import DeadLetters
+from pairwatch_agent.kafka.reader import POLL_SECONDS, Reader
 from pairwatch_agent.kafka.survey import Place, Survey, Surveyor
-from pairwatch_agent.logs import Throttle, log
-from pairwatch_agent.tracker import Tracker
+from pairwatch_agent.logs import log
 
-Readers = Mapping[str, Sequence[Tracker]]
-"""The monitors of each topic."""
-
-BATCH_RECORDS = 5000
-POLL_SECONDS = 0.1
-_OUT_OF_RANGE = (KafkaError._AUTO_OFFSET_RESET, KafkaError.OFFSET_OUT_OF_RANGE)
+Readers = Mapping[str, Sequence[Cursor]]
+"""The cursors of each topic."""
 
 
 class Source:
+    """Call `follow` before each `poll`, and move the cursors past every batch that it gives."""
+
     def __init__(self, config: KafkaConfig) -> None:
-        self._config = config
-        self._topics: list[str] = []
-        self._throttle = Throttle(burst=2, seconds=60)
+        self._from_latest = config.from_latest
+        self._clients, self._formats = Clients(config), Formats(config.formats)
+        topic = config.dead_letter_topic
+        self._letters = DeadLetters(self._clients, topic) if topic else None
+        self._readers: dict[str, list[Cursor]] = {}
+        self._held: set[str] = set()
         self._survey = Survey()
+        self._highs: dict[str, dict[int, int]] = {}
+        self._deleted: set[str] = set()
         self._connect()
 
     @property
     def up(self) -> bool:
         return self._survey.up
 
+    @property
+    def wants_rejects(self) -> bool:
+        return self._letters is not None
+
     def follow(self, readers: Readers) -> bool:
-        """Start on the partitions that are not being read. True if a monitor was moved for it."""
-        if self._topics != sorted(readers):
-            self._topics = sorted(readers)
-            self.close()
-            self._connect()
+        """Start on the partitions that are not being read. True if a cursor was moved for it."""
+        self._adopt(readers)
         if not self._surveyor.is_alive():
             raise RuntimeError("the thread that watches Kafka has died")
+        if (stopped := max(self._reader.stopped.values(), default=0.0)) > self._refreshed:
+            self._refreshed = stopped
+            self._surveyor.refresh(sorted(self._readers))
         survey = self._surveyor.latest
         if survey is None or survey is self._survey:
             return False
         self._survey = survey
-        if shrunk := self._shrunk(survey):
-            # librdkafka can stall for good on a topic that was deleted and made again.
-            log.warning("topic %s is gone or has shrunk; connecting again", shrunk)
-            self.close()
+        # A broker that is behind the others may still tell of a topic that is deleted.
+        topics = [
+            t for t in survey.topics if t in readers and survey.ids.get(t) not in self._deleted
+        ]
+        if changed := next((topic for topic in topics if self._changed(topic)), None):
+            # librdkafka learns of new partitions only every five minutes, and can stall for good
+            # on a topic that was made again.
+            log.warning("topic %s is gone, new, or has other partitions; connecting again", changed)
+            self._disconnect()
             self._connect()
             return False
-        moved = False
-        for topic, partitions in survey.topics.items():
-            trackers = readers[topic]
-            before = [tracker.offsets for tracker in trackers]
-            for tracker in trackers:
-                if tracker.offsets is None:
-                    placement.begin(tracker, partitions, self._config.from_latest)
-            placed = all(tracker.offsets is not None for tracker in trackers)
-            for partition, bounds in partitions.items():
-                place = topic, partition
-                if bounds is None:
-                    continue
-                self._highs[place] = bounds.high
-                fresh = survey.began > self._released.get(place, float("-inf"))
-                if placed and fresh and place not in self._assigned:
-                    offset = placement.resume(trackers, partition, bounds)
-                    self._consumer.incremental_assign([TopicPartition(*place, offset)])
-                    self._assigned.add(place)
-            moved |= before != [tracker.offsets for tracker in trackers]
-        return moved
+        self._pass_markers()
+        return sum(map(self._place, topics)) > 0
 
     def poll(self) -> list[Batch]:
-        """One batch for each topic that had records. Waits at most `POLL_SECONDS`."""
-        messages = self._consumer.consume(BATCH_RECORDS, POLL_SECONDS)
-        if any(map(Message.error, messages)):
-            for message in messages:
-                if error := message.error():
-                    self._handle(error, message)
-            messages = [message for message in messages if not message.error()]
-        topics: list[Any] = list(map(Message.topic, messages))
-        if len(set(topics)) == 1:
-            return [_batch(topics[0], messages)]
-        by_topic = defaultdict(list)
-        for topic, message in zip(topics, messages, strict=True):
-            by_topic[topic].append(message)
-        return [_batch(topic, group) for topic, group in by_topic.items()]
+        """At most one batch for each topic. Waits at most `POLL_SECONDS`."""
+        if self._letters:
+            self._letters.serve()
+            if self._letters.full:
+                time.sleep(POLL_SECONDS)
+                return []
+        return self._reader.poll(self._held)
+
+    def hold(self, topics: set[str]) -> None:
+        """Give no batches of exactly these topics until the next call. Nothing is lost."""
+        self._held = set(topics)
+
+    def reject(self, batch: Batch, at: int, monitor: str, reason: str, detail: str) -> None:
+        """Copy a record to the dead-letter topic, if there is one."""
+        if self._letters:
+            self._letters.send(batch.messages[at], monitor, reason, detail)
+
+    def flush(self) -> bool:
+        """Whether every dead letter is delivered. If not, a checkpoint could lose some."""
+        return self._letters is None or self._letters.flush()
 
     def lag(self, readers: Readers) -> dict[Place, int]:
-        """Offsets between the slowest monitor and the last known end of each partition."""
-        reached = self._slowest(readers)
-        # Transaction markers take offsets and give no record; only the position passes them.
-        for at in self._consumer.position([TopicPartition(*place) for place in self._assigned]):
-            reached[at.topic, at.partition] = max(reached[at.topic, at.partition], at.offset)
-        return {place: max(self._highs[place] - offset, 0) for place, offset in reached.items()}
+        """Offsets between the slowest cursor and the last known end of each partition."""
+        positions = self._reader.positions()
+        return {
+            (topic, p): max(self._highs[topic][p] - max(offset, positions.get((topic, p), 0)), 0)
+            for (topic, p), offset in self._slowest(readers).items()
+        }
 
     def commit(self, readers: Readers) -> None:
         """Tell Kafka how far the checkpoint has come. It is for lag tools, and never read back."""
         self._surveyor.to_commit = self._slowest(readers)
 
     def close(self) -> None:
-        self._surveyor.close()
-        self._consumer.close()
+        self._disconnect()
+        self._formats.close()
+        if self._letters:
+            self._letters.close()
 
     def _connect(self) -> None:
-        self._consumer, helper = consumers(self._config, 2)
-        self._surveyor = Surveyor(helper, self._topics)
-        self._assigned: set[Place] = set()
-        self._released: dict[Place, float] = {}
-        self._highs: dict[Place, int] = {}
+        self._reader = Reader(self._clients, self._formats)
+        self._surveyor = Surveyor(self._clients, sorted(self._readers))
+        self._refreshed = 0.0
+        self._met: dict[str, tuple[str | None, int]] = {}
+        """The id and the partition count of each topic, as this connection first read it."""
 
-    def _shrunk(self, survey: Survey) -> str | None:
-        """A topic that has lost a partition, or whose end has moved back."""
-        for (topic, partition), high in self._highs.items():
-            if (partitions := survey.topics.get(topic)) is not None:
-                bounds = partitions.get(partition)
-                if partition not in partitions or (bounds and bounds.high < high):
-                    return topic
-        return None
+    def _disconnect(self) -> None:
+        self._surveyor.close()
+        self._reader.close()
+
+    def _adopt(self, readers: Readers) -> None:
+        """Release the topics that have lost every cursor, or gained one, which may lie behind."""
+        for topic in self._readers.keys() - readers.keys():
+            self._reader.release(topic)
+            self._highs.pop(topic, None)
+            del self._readers[topic]
+        for topic, cursors in readers.items():
+            if list(cursors) != (known := self._readers.get(topic, [])):
+                if not set(cursors) <= set(known):
+                    self._reader.release(topic)
+                self._readers[topic] = list(cursors)
+
+    def _changed(self, topic: str) -> bool:
+        if topic not in self._met:
+            return False
+        partitions, highs = self._survey.topics[topic], self._highs.get(topic, {})
+        return self._met[topic] != (self._survey.ids.get(topic), len(partitions)) or any(
+            bounds and (topic, p) in self._reader.assigned and bounds.high < highs[p]
+            for p, bounds in partitions.items()
+        )
+
+    def _place(self, topic: str) -> bool:
+        survey, cursors = self._survey, self._readers.get(topic, [])
+        partitions, topic_id = survey.topics[topic], survey.ids.get(topic)
+        startable = bool(cursors) and self._reader.may_start(topic, survey.began)
+        before = [cursor.offsets for cursor in cursors]
+        if topic_id:
+            self._identify(topic, topic_id, cursors)
+        if partitions:
+            self._met[topic] = topic_id, len(partitions)
+            known = {p: high for p, high in self._highs.get(topic, {}).items() if p in partitions}
+            self._highs[topic] = known | {p: ends.high for p, ends in partitions.items() if ends}
+        for cursor in cursors:
+            if startable and cursor.offsets is None:
+                placement.begin(cursor, partitions, self._from_latest)
+        if startable and all(cursor.offsets is not None for cursor in cursors):
+            starts = {
+                partition: placement.resume(cursors, partition, bounds)
+                for partition, bounds in partitions.items()
+                if bounds and (topic, partition) not in self._reader.assigned
+            }
+            if starts:
+                self._reader.start(topic, topic_id, starts)
+        return before != [cursor.offsets for cursor in cursors]
+
+    def _identify(self, topic: str, topic_id: str, cursors: Sequence[Cursor]) -> None:
+        others = [cursor for cursor in cursors if cursor.topic_id != topic_id]
+        # Ends that this connection has seen are the present topic's; earlier ones are the old's.
+        old_ends = self._highs.pop(topic, {}) if others and topic not in self._met else {}
+        for cursor in others:
+            if cursor.topic_id:
+                self._deleted.add(cursor.topic_id)
+            placement.identify(cursor, topic_id, old_ends)
+
+    def _pass_markers(self) -> None:
+        """Move cursors over offsets that hold no record, which would later seem to expire."""
+        for place, position in self._reader.positions().items():
+            (topic, partition), end = place, self._reader.ends.get(place, position)
+            for cursor in self._readers[topic] if end < position else ():
+                if end <= (cursor.offsets or {})[partition] < position:
+                    cursor.move({partition: position})
 
     def _slowest(self, readers: Readers) -> dict[Place, int]:
-        return {
-            (topic, partition): min((t.offsets or {})[partition] for t in readers[topic])
-            for topic, partition in self._assigned
-        }
-
-    def _handle(self, error: KafkaError, message: Any) -> None:
-        if error.fatal():
-            raise KafkaException(error)
-        place = message.topic(), message.partition()
-        if error.code() in _OUT_OF_RANGE and place in self._assigned:
-            # `follow` takes it up again once a later survey has shown what the partition holds.
-            self._consumer.incremental_unassign([TopicPartition(*place)])
-            self._assigned.remove(place)
-            self._released[place] = time.monotonic()
-        else:
-            where = f"topic {place[0]} partition {place[1]}: " if place[0] else ""
-            self._throttle.warn(error.code(), f"Kafka: {where}{error.str()}")
-
-
-def _batch(topic: str, messages: list[Message]) -> Batch:
-    partitions: list[Any] = list(map(Message.partition, messages))
-    offsets: list[Any] = list(map(Message.offset, messages))
-    return Batch(topic, partitions, offsets, *decode(list(map(Message.value, messages))), messages)
+        slowest = {}
+        for topic, cursors in readers.items():
+            for p in self._highs.get(topic, ()):
+                if offsets := [c.offsets[p] for c in cursors if c.offsets and p in c.offsets]:
+                    slowest[topic, p] = min(offsets)
+        return slowest

@@ -1,0 +1,58 @@
+"""One schema with all that it refers to, so that decoding needs no network."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from confluent_kafka.schema_registry import RegisteredSchema, Schema, SchemaRegistryClient
+from confluent_kafka.schema_registry.error import SchemaRegistryError
+
+# Protobuf then comes compiled, and other types ignore it.
+_FORMAT = "serialized"
+_BUILT_IN = ("google/protobuf/", "google/type/", "confluent/")
+
+NO_SUBJECTS: dict[str, Any] = {"subject.name.strategy": lambda *_: None}
+"""The settings of a deserializer that reads each record by the schema it was written with."""
+
+
+@dataclass(frozen=True)
+class Schemas:
+    """It also stands in for the registry's client in confluent-kafka's deserializers."""
+
+    root: Schema
+    references: dict[tuple[str, int], RegisteredSchema]
+
+    @classmethod
+    def fetch(cls, client: SchemaRegistryClient, topic: str, name: int | str) -> "Schemas":
+        root = _root(client, topic, name)
+        references: dict[tuple[str, int], RegisteredSchema] = {}
+        pending = list(root.references or ())
+        while pending:
+            reference: Any = pending.pop()
+            key = reference.subject, reference.version
+            if key not in references and not reference.name.startswith(_BUILT_IN):
+                references[key] = client.get_version(*key, True, _FORMAT)
+                pending += references[key].schema.references or ()
+        return cls(root, references)
+
+    def get_schema(self, *_: Any) -> Schema:
+        return self.root
+
+    get_schema_by_guid = get_schema
+
+    def get_version(self, subject: str, version: int, *_: Any) -> RegisteredSchema:
+        return self.references[subject, version]
+
+    def config(self) -> dict[str, Any]:
+        return {}
+
+
+def _root(client: SchemaRegistryClient, topic: str, name: int | str) -> Schema:
+    if isinstance(name, str):
+        return client.get_schema_by_guid(name, _FORMAT)
+    try:
+        # The subject lets the registry find the id's context, and check this user's rights.
+        return client.get_schema(name, f"{topic}-value", _FORMAT)
+    except SchemaRegistryError as error:
+        if error.http_status_code not in (403, 404):
+            raise
+    return client.get_schema(name, None, _FORMAT)

@@ -1,0 +1,82 @@
+"""Topic ids, which tell a topic from an earlier one of the same name."""
+
+import time
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from concurrent.futures import Future
+from typing import Any
+
+from confluent_kafka import KafkaException, Message, TopicCollection, Uuid
+from confluent_kafka.admin import AdminClient
+
+_NO_ID = str(Uuid(0, 0))
+_TIMEOUT = 5.0
+_SECONDS_BETWEEN_QUESTIONS = 0.05
+_MOST_BYTES = 32 * 2**20
+
+
+def ask_ids(admin: AdminClient, topics: Collection[str]) -> dict[str, Future[Any]]:
+    if not topics:
+        return {}
+    return admin.describe_topics(TopicCollection(list(topics)), request_timeout=_TIMEOUT)
+
+
+def read_id(answer: Future[Any]) -> str | None:
+    """None from a cluster older than Kafka 2.8. Raises KafkaException."""
+    topic_id = str(answer.result().topic_id)
+    return None if topic_id == _NO_ID else topic_id
+
+
+def weight(messages: list[Message]) -> int:
+    """About the memory they take, in bytes."""
+    return sum(map(len, messages)) + 300 * len(messages)
+
+
+class Gate:
+    """Keeps messages until Kafka, asked after they came, says that their topic has the same id.
+
+    A message does not carry its topic's id, and librdkafka goes on at its old offset in a topic
+    that was made again. Let through, such messages would be counted, and then counted again when
+    the new topic is read from its start.
+    """
+
+    def __init__(self, admin: AdminClient) -> None:
+        self._admin = admin
+        self._waiting: defaultdict[str, list[Message]] = defaultdict(list)
+        self._asked: dict[str, tuple[Future[Any], list[Message]]] = {}
+        self._bytes = 0
+        self._next_question = 0.0
+
+    @property
+    def topics(self) -> set[str]:
+        return self._waiting.keys() | self._asked.keys()
+
+    @property
+    def full(self) -> bool:
+        return self._bytes >= _MOST_BYTES and bool(self._waiting)
+
+    def add(self, topic: str, messages: list[Message]) -> None:
+        self._waiting[topic] += messages
+        self._bytes += weight(messages)
+
+    def drop(self, topic: str) -> None:
+        self._waiting.pop(topic, None)
+        self._asked.pop(topic, None)
+
+    def passed(self, ids: Mapping[str, str]) -> dict[str, list[Message] | None]:
+        """The messages that are now sure, by topic. None means: read the topic again."""
+        self._admin.poll(0)
+        outcome: dict[str, list[Message] | None] = {}
+        for topic, (answer, messages) in list(self._asked.items()):
+            if answer.done():
+                del self._asked[topic]
+                try:
+                    outcome[topic] = messages if read_id(answer) == ids[topic] else None
+                except KafkaException:
+                    outcome[topic] = None
+        now = time.monotonic()
+        if self._waiting and not self._asked and (self.full or now >= self._next_question):
+            for topic, answer in ask_ids(self._admin, self._waiting).items():
+                self._asked[topic] = answer, self._waiting.pop(topic)
+            self._bytes, self._next_question = 0, now + _SECONDS_BETWEEN_QUESTIONS
+        return outcome
