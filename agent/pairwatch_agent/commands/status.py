@@ -10,11 +10,13 @@ from pairwatch_agent.web import client
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("name", nargs="?", metavar="NAME", help="show this monitor alone")
     client.add_url(parser)
+    parser.add_argument("--token", help="if reads need it (default: $PAIRWATCH_TOKEN)")
     parser.add_argument("--json", action="store_true", help="print the API's answer")
 
 
 def run(args: argparse.Namespace) -> int:
-    document = client.call(args.url, args.name) if args.name else client.call(args.url)
+    route = [args.name] if args.name else []
+    document = client.call(args.url, *route, token=args.token or "")
     if args.json:
         print(json.dumps(document))
         return 0

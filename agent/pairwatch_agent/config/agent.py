@@ -1,6 +1,5 @@
 """The top level of the config file."""
 
-import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,12 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from pairwatch_agent.config import document
+from pairwatch_agent.config.http import HttpConfig, parse_http, parse_token
 from pairwatch_agent.config.kafka import TOP_KEYS, KafkaConfig, parse_kafka
 from pairwatch_agent.config.monitors import Definition, parse_monitors
+from pairwatch_agent.config.notify import Target, parse_notify
 from pairwatch_agent.errors import UserError
 
 DEFAULT_LISTEN = "127.0.0.1:9469"
-KEYS = ("listen", "state", "token", "checkpoint_interval", *TOP_KEYS, "family", "monitor")
+KEYS = (
+    *("listen", "state", "token", "token_file", "http", "checkpoint_interval"),
+    *(*TOP_KEYS, "family", "monitor", "notify"),
+)
 _LISTEN = re.compile(r"(?:\[(?P<v6>[0-9A-Fa-f:.]+)\]|(?P<host>[A-Za-z0-9._-]+)):(?P<port>\d{1,5})")
 
 
@@ -27,10 +31,13 @@ class Config:
     checkpoint_interval: float
     kafka: KafkaConfig
     monitors: tuple[Definition, ...]
+    http: HttpConfig
+    notify: tuple[Target, ...]
 
     @property
     def secrets(self) -> list[str]:
-        return [secret for secret in (self.token, *self.kafka.secrets) if secret]
+        targets = (secret for target in self.notify for secret in target.secrets)
+        return [secret for secret in (self.token, *self.kafka.secrets, *targets) if secret]
 
 
 def load(path: Path) -> Config:
@@ -47,13 +54,17 @@ def parse(values: Mapping[str, Any], folder: Path) -> Config:
     state = top.text("state", "pairwatch.db")
     if state == "kafka":
         raise top.error("state", "cannot be 'kafka' in this release; name an SQLite file")
+    token, kafka = parse_token(top, folder), parse_kafka(top, folder)
+    monitors = parse_monitors(top, folder)
     return Config(
         listen=parse_listen(top.text("listen", DEFAULT_LISTEN)),
         state=folder / state,
-        token=_token(top),
+        token=token,
         checkpoint_interval=top.seconds("checkpoint_interval", 2),
-        kafka=parse_kafka(top, folder),
-        monitors=parse_monitors(top, folder),
+        kafka=kafka,
+        monitors=monitors,
+        http=parse_http(top, folder, token),
+        notify=parse_notify(top, folder, monitors),
     )
 
 
@@ -63,11 +74,3 @@ def parse_listen(text: str) -> tuple[str, int]:
     if match is None or int(match["port"]) > 65535:
         raise UserError(f"listen must be HOST:PORT, such as {DEFAULT_LISTEN!r}, got {text!r}")
     return match["v6"] or match["host"], int(match["port"])
-
-
-def _token(top: document.Table) -> str | None:
-    given = top.values.get("token", "") != ""
-    token = (top.text("token") if given else os.environ.get("PAIRWATCH_TOKEN", "")).strip()
-    if not (token.isascii() and token.isprintable()):
-        raise top.error("token" if given else "PAIRWATCH_TOKEN", "must be printable ASCII")
-    return token or None

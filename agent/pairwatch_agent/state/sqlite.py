@@ -1,7 +1,11 @@
-"""Checkpoints in an SQLite file: one row per monitor, one transaction per save."""
+"""Checkpoints in an SQLite file: one row per monitor, one transaction per save.
+
+A second table, made when first needed, is the notifier's shelf.
+"""
 
 import hashlib
 import sqlite3
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -23,6 +27,7 @@ CREATE TABLE checkpoints (
 );
 COMMIT;
 """
+_SHELF = "CREATE TABLE IF NOT EXISTS shelf (key TEXT PRIMARY KEY, data BLOB, checksum TEXT)"
 _UNTOUCHED = "It was left untouched: restore a backup, or move it away to begin afresh"
 
 
@@ -31,9 +36,11 @@ class SqliteStore:
 
     def __init__(self, path: Path, connection: sqlite3.Connection) -> None:
         self._path, self._connection = path, connection
+        self._turn = threading.Lock()
+        self.shelf = SqliteShelf(path, connection, self._turn)
 
     def load(self) -> dict[str, Checkpoint]:
-        with _reading(self._path):
+        with self._turn, _reading(self._path):
             (verdict,) = self._connection.execute("PRAGMA integrity_check(1)").fetchone()
             if verdict != "ok":
                 raise _damaged(self._path, " ".join(verdict.split()))
@@ -41,13 +48,9 @@ class SqliteStore:
             return {row[0]: self._verified(*row) for row in self._connection.execute(query)}
 
     def save(self, checkpoints: Sequence[Checkpoint]) -> None:
-        try:
-            with self._connection:
-                self._connection.execute("BEGIN IMMEDIATE")
-                for checkpoint in checkpoints:
-                    self._write(checkpoint)
-        except sqlite3.Error as error:
-            raise StoreError(f"cannot write {self._path}: {error}") from None
+        with self._turn, _writing(self._path, self._connection):
+            for checkpoint in checkpoints:
+                self._write(checkpoint)
 
     def _write(self, checkpoint: Checkpoint) -> None:
         row = checkpoint.name, msgspec.json.encode(checkpoint.ledger).decode(), checkpoint.monitor
@@ -62,6 +65,31 @@ class SqliteStore:
             return Checkpoint(name, msgspec.json.decode(ledger, type=Ledger), monitor)
         except msgspec.MsgspecError as error:
             raise _damaged(self._path, f"monitor {name!r}: {error}") from None
+
+
+class SqliteShelf:
+    """Bytes by key, for any thread. It takes turns with the checkpoints on their connection."""
+
+    def __init__(self, path: Path, connection: sqlite3.Connection, turn: threading.Lock) -> None:
+        self._path, self._connection, self._turn = path, connection, turn
+
+    def load(self, key: str) -> bytes | None:
+        ask = self._connection.execute
+        with self._turn, _reading(self._path):
+            if not ask("SELECT 1 FROM sqlite_master WHERE name = 'shelf'").fetchall():
+                return None
+            rows = ask("SELECT data, checksum FROM shelf WHERE key = ?", [key]).fetchall()
+        for data, checksum in rows:
+            if not isinstance(data, bytes) or checksum != _checksum(key, "", data):
+                raise _damaged(self._path, f"{key!r} fails its checksum")
+            return data
+        return None
+
+    def save(self, key: str, data: bytes) -> None:
+        row = key, data, _checksum(key, "", data)
+        with self._turn, _writing(self._path, self._connection):
+            self._connection.execute(_SHELF)
+            self._connection.execute("INSERT OR REPLACE INTO shelf VALUES (?, ?, ?)", row)
 
 
 @contextmanager
@@ -147,6 +175,16 @@ def _reading(path: Path) -> Iterator[None]:
         if code.removeprefix("SQLITE_").startswith(("BUSY", "CANTOPEN", "FULL", "IOERR", "READON")):
             raise UserError(f"the state file {path} cannot be used: {error}") from None
         raise _damaged(path, str(error)[:200]) from None
+
+
+@contextmanager
+def _writing(path: Path, connection: sqlite3.Connection) -> Iterator[None]:
+    try:
+        with connection:
+            connection.execute("BEGIN IMMEDIATE")
+            yield
+    except sqlite3.Error as error:
+        raise StoreError(f"cannot write {path}: {error}") from None
 
 
 def _damaged(path: Path, problem: str) -> UserError:

@@ -1,7 +1,6 @@
 """The routes. Each reads the latest snapshot; only a reset waits for the consumer."""
 
 import hmac
-import re
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,6 +13,7 @@ from prometheus_client.exposition import choose_encoder
 
 from pairwatch.errors import suggestion
 from pairwatch_agent.agent import Agent
+from pairwatch_agent.notify.notifier import Notifier
 from pairwatch_agent.snapshot import View
 from pairwatch_agent.state.checkpoint import StoreError
 from pairwatch_agent.web import metrics
@@ -22,7 +22,9 @@ from pairwatch_agent.web.documents import history_document, monitor_document
 STUCK_SECONDS = 120
 RESET_SECONDS = 20
 _PAGES = ("/metrics", "/healthz", "/readyz", "/api/v1/monitors")
-_MONITOR = re.compile(r"/api/v1/monitors/([^/]+)(?:/(history|details|reset))?")
+_PROBES = ("/healthz", "/readyz")
+_MONITORS = "/api/v1/monitors/"
+_PARTS = ("history", "details", "reset")
 
 
 @dataclass(frozen=True)
@@ -37,31 +39,64 @@ def failure(status: int, problem: str, headers: Mapping[str, str] | None = None)
     return Response(status, msgspec.json.encode({"error": problem}), headers=headers or {})
 
 
+def _unauthorized(problem: str) -> Response:
+    advice = f"{problem}, as 'Authorization: Bearer TOKEN'"
+    return failure(401, advice, {"WWW-Authenticate": "Bearer"})
+
+
+def _unknown(name: str, views: Mapping[str, View]) -> Response:
+    groups = [other for other in views if other.startswith(f"{name}/")]
+    hint = f"; name one of its groups, such as {groups[0]!r}" if groups else suggestion(name, views)
+    return failure(404, f"no monitor is named {name!r}{hint}")
+
+
 def _json(document: Any) -> Response:
     return Response(200, msgspec.json.encode(document, enc_hook=lambda number: number.item()))
 
 
+def _locate(route: str, views: Mapping[str, View]) -> tuple[str, str | None]:
+    """The monitor and the part that a route names. A slash in a name may be plain or encoded.
+
+    Of the readings of `a/b/history`, the history of `a/b` wins if there is such a monitor.
+    """
+    readings: list[tuple[str, str | None]] = []
+    for text in (route, route.rstrip("/")):
+        head, slash, last = text.rpartition("/")
+        if slash and last in _PARTS:
+            readings.append((unquote(head), last))
+        readings.append((unquote(text), None))
+    return next((reading for reading in readings if reading[0] in views), readings[0])
+
+
 class Api:
-    def __init__(self, agent: Agent, token: str | None) -> None:
-        self._agent, self._token = agent, token
+    def __init__(
+        self, agent: Agent, notifier: Notifier, token: str | None, token_for_reads: bool
+    ) -> None:
+        self._agent, self._notifier = agent, notifier
+        self._token, self._token_for_reads = token, token_for_reads
         self._registry = metrics.registry(lambda: agent.snapshot)
+        self._registry.register(notifier)
 
     def respond(self, method: str, target: str, headers: Message) -> Response:
-        path = target.partition("?")[0].rstrip("/")
-        match = _MONITOR.fullmatch(path)
-        if not match and path not in ("", *_PAGES):
+        path = target.partition("?")[0]
+        page, views = path.rstrip("/"), self._agent.snapshot.views
+        if self._token_for_reads and page not in _PROBES and not self._has_token(headers):
+            return _unauthorized("this agent needs its token")
+        name, part = None, None
+        if page.startswith(_MONITORS):
+            name, part = _locate(path.removeprefix(_MONITORS), views)
+        elif page not in ("", *_PAGES):
             return failure(404, f"no such route; try {', '.join(_PAGES)}")
-        allowed = ("POST",) if match and match[2] == "reset" else ("GET", "HEAD")
+        allowed = ("POST",) if part == "reset" else ("GET", "HEAD")
         if method not in allowed:
             return failure(405, f"use {allowed[0]} here", {"Allow": ", ".join(allowed)})
-        if not match:
-            return self._page(path, headers)
-        if match[2] == "reset" and (refusal := self._guard(headers)):
+        if name is None:
+            return self._page(page, headers)
+        if part == "reset" and (refusal := self._guard(headers)):
             return refusal
-        name, views = unquote(match[1])[:200], self._agent.snapshot.views
         if name not in views:
-            return failure(404, f"no monitor is named {name!r}{suggestion(name, views)}")
-        return self._monitor(views[name], match[2])
+            return _unknown(name[:200], views)
+        return self._reset(name) if part == "reset" else self._monitor(views[name], part)
 
     def _page(self, path: str, headers: Message) -> Response:
         snapshot = self._agent.snapshot
@@ -86,8 +121,6 @@ class Api:
             return _json(history_document(view))
         if part == "details":
             return _json(view.monitor.details())
-        if part == "reset":
-            return self._reset(view.definition.name)
         return _json(monitor_document(view, time.time()))
 
     def _guard(self, headers: Message) -> Response | None:
@@ -100,14 +133,18 @@ class Api:
                 "resets are off: set token in the agent's config, or PAIRWATCH_TOKEN in its "
                 "environment, and restart it",
             )
+        return (
+            None if self._has_token(headers) else _unauthorized("a reset needs the agent's token")
+        )
+
+    def _has_token(self, headers: Message) -> bool:
         scheme, _, given = str(headers.get("Authorization", "")).partition(" ")
-        right = hmac.compare_digest(given.strip().encode(errors="replace"), self._token.encode())
-        if scheme.lower() != "bearer" or not right:
-            problem = "a reset needs the agent's token, as 'Authorization: Bearer TOKEN'"
-            return failure(401, problem, {"WWW-Authenticate": "Bearer"})
-        return None
+        if self._token is None or scheme.lower() != "bearer":
+            return False
+        return hmac.compare_digest(given.strip().encode(errors="replace"), self._token.encode())
 
     def _reset(self, name: str) -> Response:
+        self._notifier.look()
         future = self._agent.request_reset(name)
         try:
             try:

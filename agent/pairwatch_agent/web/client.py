@@ -3,10 +3,11 @@
 import argparse
 import json
 import os
+import ssl
 from contextlib import closing
-from http.client import HTTPConnection, HTTPException, HTTPSConnection
+from http.client import BadStatusLine, HTTPConnection, HTTPException, HTTPSConnection
 from typing import Any
-from urllib.parse import quote, urlsplit
+from urllib.parse import SplitResult, quote, urlsplit
 
 from pairwatch_agent.errors import UserError
 
@@ -23,22 +24,34 @@ def add_url(parser: argparse._ActionsContainer) -> None:
 
 
 def call(url: str, *route: str, method: str = "GET", token: str = "") -> dict[str, Any]:
-    """The JSON at a route under /api/v1/monitors. No proxy or redirect ever sees the token."""
+    """The JSON at a route under /api/v1/monitors. No proxy or redirect ever sees the token.
+
+    The token defaults to $PAIRWATCH_TOKEN, and $PAIRWATCH_CA names the authorities to trust.
+    """
+    token = (token or os.environ.get("PAIRWATCH_TOKEN", "")).strip()
     if not (token.isascii() and token.isprintable()):
         raise UserError("the token must be printable ASCII")
     try:
         parts = urlsplit(url if "://" in url else f"http://{url}")
         if parts.scheme not in ("http", "https") or not parts.hostname:
             raise ValueError(f"it should look like {DEFAULT_URL}")
-        kind = HTTPSConnection if parts.scheme == "https" else HTTPConnection
         steps = [parts.path.rstrip("/"), "api/v1/monitors", *(quote(s, safe="") for s in route)]
-        with closing(kind(parts.netloc, timeout=_TIMEOUT)) as connection:
+        with closing(_connect(parts)) as connection:
             headers = {"Authorization": f"Bearer {token}"} if token else {}
             connection.request(method, "/".join(steps), headers=headers)
             response = connection.getresponse()
             body = response.read()
+    except ssl.SSLCertVerificationError as error:
+        raise UserError(
+            f"the certificate of {url} is not trusted: {error.verify_message.rstrip('.')}. "
+            "PAIRWATCH_CA names a PEM file of the authorities to trust"
+        ) from None
     except (OSError, HTTPException, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
+        if isinstance(error, ssl.SSLError):
+            reason = f"{error.reason}; if it serves no TLS, write http://"
+        elif isinstance(error, ConnectionResetError | BadStatusLine) and "https://" not in url:
+            reason = "the connection was closed; if it serves TLS, write https://"
         raise UserError(f"no agent answers at {url}: {reason}. Name yours with --url") from None
     try:
         document = json.loads(body)
@@ -51,3 +64,15 @@ def call(url: str, *route: str, method: str = "GET", token: str = "") -> dict[st
     if "error" in document:
         raise UserError(str(document["error"]))
     return document
+
+
+def _connect(parts: SplitResult) -> HTTPConnection:
+    if parts.scheme == "http":
+        return HTTPConnection(parts.netloc, timeout=_TIMEOUT)
+    authorities = os.environ.get("PAIRWATCH_CA") or None
+    try:
+        context = ssl.create_default_context(cafile=authorities)
+    except OSError as error:
+        problem = f"PAIRWATCH_CA: {authorities} is no readable PEM file: {error.strerror}"
+        raise UserError(problem) from None
+    return HTTPSConnection(parts.netloc, timeout=_TIMEOUT, context=context)

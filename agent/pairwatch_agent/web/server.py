@@ -3,6 +3,7 @@
 import io
 import socket
 import socketserver
+import ssl
 import sys
 import threading
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ from http.client import LineTooLong
 from http.server import BaseHTTPRequestHandler
 from typing import Any
 
+from pairwatch_agent.config.http import Tls
 from pairwatch_agent.errors import UserError
 from pairwatch_agent.logs import log
 from pairwatch_agent.web.api import Api, Response, failure
@@ -26,6 +28,30 @@ class ListenError(UserError):
     """The address cannot be bound."""
 
 
+class _Certificate:
+    """Follows its files, so that a renewal needs no restart."""
+
+    def __init__(self, tls: Tls) -> None:
+        self._tls = tls
+        self._seen, self._context = self._stamps(), tls.context()
+
+    def context(self) -> ssl.SSLContext:
+        if (stamps := self._stamps()) != self._seen:
+            self._seen = stamps
+            try:
+                self._context = self._tls.context()
+            except UserError as error:
+                log.warning("keeping the old certificate: %s", error)
+        return self._context
+
+    def _stamps(self) -> list[tuple[int, int, int]]:
+        try:
+            files = [path.stat() for path in (self._tls.certificate, self._tls.key)]
+        except OSError:
+            return []
+        return [(file.st_ino, file.st_size, file.st_ctime_ns) for file in files]
+
+
 class Server(socketserver.ThreadingTCPServer):
     """Binds when made, and answers inside `serving`."""
 
@@ -34,7 +60,8 @@ class Server(socketserver.ThreadingTCPServer):
     request_queue_size = 2 * MAX_CONNECTIONS
     api: Api
 
-    def __init__(self, address: tuple[str, int]) -> None:
+    def __init__(self, address: tuple[str, int], tls: Tls | None = None) -> None:
+        self._certificate = _Certificate(tls) if tls else None
         host = f"[{address[0]}]" if ":" in address[0] else address[0]
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         self._open: dict[Any, None] = {}
@@ -44,7 +71,7 @@ class Server(socketserver.ThreadingTCPServer):
         except (OSError, TypeError) as error:
             reason = getattr(error, "strerror", error)
             raise ListenError(f"cannot listen on {host}:{address[1]}: {reason}") from None
-        self.url = f"http://{host}:{self.server_address[1]}"
+        self.url = f"{'https' if tls else 'http'}://{host}:{self.server_address[1]}"
 
     @contextmanager
     def serving(self, api: Api) -> Iterator[None]:
@@ -55,6 +82,15 @@ class Server(socketserver.ThreadingTCPServer):
         finally:
             self.shutdown()
 
+    def get_request(self) -> tuple[Any, Any]:
+        """The TLS handshake is left to the connection's own thread, at its first read."""
+        connection, address = super().get_request()
+        if self._certificate is not None:
+            connection = self._certificate.context().wrap_socket(
+                connection, server_side=True, do_handshake_on_connect=False
+            )
+        return connection, address
+
     def process_request(self, request: Any, client_address: Any) -> None:
         """At the limit the oldest connection gives way, so idle ones cannot crowd out a scrape."""
         with self._lock:
@@ -62,7 +98,8 @@ class Server(socketserver.ThreadingTCPServer):
                 oldest = next(iter(self._open))
                 del self._open[oldest]
                 with suppress(OSError):
-                    oldest.shutdown(socket.SHUT_RDWR)
+                    # An SSLSocket's own method would take TLS away under the thread that uses it.
+                    socket.socket.shutdown(oldest, socket.SHUT_RDWR)
             self._open[request] = None
         super().process_request(request, client_address)
 
