@@ -111,7 +111,8 @@ def _two_sample(plan: Plan, layout: Layout, arms: list[Floats]) -> Model:
         return Model(plan, layout, scaling, scaling, linear, None, 1 / length if gaussian else unit)
     rng = np.random.default_rng(plan.settings.seed)
     fourier = (Fourier.gaussian if gaussian else Fourier.distance)(len(scaling.owners), length, rng)
-    features = TwoSample(fourier, fourier.unit * unit, 2.0 if gaussian else 0.0)
+    halved = 4 if layout.y else 1
+    features = TwoSample(fourier, halved * fourier.unit * unit, 2.0 if gaussian else 0.0)
     return Model(plan, layout, scaling, scaling, None, features)
 
 

@@ -33,15 +33,15 @@ class Codec:
         self._fields = {cls: [field.name for field in fields(cls)] for cls in classes}
 
     def dumps(self, value: Any, given: Mapping[str, object]) -> bytes:
-        """Objects in `given` are stored by name alone."""
+        """Objects of the types in `given` are stored by name alone."""
         blobs = bytearray()
-        names = {id(thing): name for name, thing in given.items() if thing is not None}
+        names = {type(thing): name for name, thing in given.items()}
 
         def pack(node: Any) -> Any:
             if node is None or isinstance(node, str | int | float):
                 return node
-            if id(node) in names:
-                return {"given": names[id(node)]}
+            if type(node) in names:
+                return {"given": names[type(node)]}
             if isinstance(node, np.ndarray):
                 array = np.ascontiguousarray(node, node.dtype.newbyteorder("<"))
                 place = [array.dtype.str, node.shape, len(blobs)]

@@ -22,6 +22,7 @@ from pairwatch.summaries.quadratic import QuadraticMoments
 from pairwatch.summaries.summary import GOLDEN, Summary
 
 CHUNK_CELLS = 2**18
+WATCH_CHUNK = 800
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,11 @@ class Model:
         return self.plan.bounds(self.layout.y > 0)
 
     @cached_property
+    def subtracts(self) -> bool:
+        """Whether the statistic is taken on each of two sides, and the difference tracked."""
+        return (self.layout.y > 0 or self.plan.has_reference) and not self.plan.statistic.features
+
+    @cached_property
     def ranks(self) -> bool:
         """Whether there are several columns, each with a counterpart to compare it with."""
         compares = self.layout.y > 0 or self.plan.has_reference
@@ -90,15 +96,15 @@ class Model:
         The boundary is checked after each chunk: at least at every 1% of growth, or every block.
         """
         if not seen:
-            return min(self.start, max(1024 // self.block, MIN_BLOCKS) * self.block)
+            return min(self.start, max(1000 // self.block, MIN_BLOCKS) * self.block)
         wanted = self.start - seen if seen < self.start else seen // 100
         if self.plan.settings.mode == "watch":
-            wanted = min(wanted, 400)
+            wanted = min(wanted, WATCH_CHUNK)
         return min(max(wanted // self.block, 1) * self.block, self.longest_chunk)
 
     @cached_property
     def longest_chunk(self) -> int:
-        rows = min(1024, CHUNK_CELLS // (self.layout.x + self.layout.y))
+        rows = min(1000, CHUNK_CELLS // (self.layout.x + self.layout.y))
         return max(rows // self.block, 1) * self.block
 
     def scaled(self, rows: Floats) -> tuple[Floats, Floats | None]:
@@ -106,7 +112,13 @@ class Model:
         x, y = rows[:, : self.layout.x], rows[:, self.layout.x :] if self.layout.y else None
         if self.x_scaling is None or self.y_scaling is None:
             return x, y
-        return self.x_scaling(x), None if y is None else self.y_scaling(y)
+        if y is None:
+            return self.x_scaling(x), None
+        scaled_x, scaled_y = self.x_scaling(x), self.y_scaling(y)
+        if scaled_x.dtype == scaled_y.dtype:
+            return scaled_x, scaled_y
+        # Equal values must stay equal, so both arms get the same precision.
+        return self.x_scaling(x, double=True), self.y_scaling(y, double=True)
 
     def terms(self, rows: Floats) -> Floats:
         """What the statistic averages, row by row, to judge serial dependence by."""
@@ -142,7 +154,7 @@ class Model:
     def martingale_unit(self) -> float:
         """Makes `psi` about 1 in size, whatever the units of the data."""
         assert isinstance(self.features, TwoSample)
-        return self.features.fourier.unit
+        return 4 * self.features.fourier.unit
 
     def ranking(self, summary: Summary) -> tuple[int, ...]:
         """Column numbers, the most changed first."""
@@ -155,7 +167,7 @@ class Model:
     def _kernel_rows(self, rows: Floats, x: Floats, y: Floats | None) -> Floats:
         if y is None or not self.plan.statistic.features:
             return rows
-        return np.hstack((x, y)) * self.gain
+        return np.hstack((x, y), dtype=np.float64) * self.gain
 
     def _cloud(self, psi: Floats, seen: int) -> Cloud | None:
         if not len(psi):

@@ -62,7 +62,8 @@ class Monitor(Intake):
             return Reading(backlog.size if backlog else 0)
         rows = backlog.joined()
         model = state.provisional_model(self._plan, rows)
-        return Reading(len(rows), estimate=estimate_of(model, model.summarise(rows, Carry())[0]))
+        estimate = estimate_of(model, model.summarise(rows, Carry())[0])
+        return Reading(len(rows), estimate=estimate, difference=model.subtracts)
 
     def history(self) -> tuple[Point, ...]:
         """At most 600 past readings, which span the whole run."""

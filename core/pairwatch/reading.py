@@ -24,6 +24,8 @@ class Reading:
     """`n` at the crossing, while the status is "crossed"."""
     onset: int | None = None
     """In watch mode, while crossed: about how many rows came before the change."""
+    difference: bool = False
+    """Whether the figures are y's statistic less x's, or the live rows' less the reference's."""
     window_start: int = 0
     """The figures describe the rows after this many. Always 0 in experiment mode."""
     ranking: tuple[int, ...] = ()

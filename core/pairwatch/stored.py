@@ -28,10 +28,11 @@ from pairwatch.summaries.moments import Moments
 from pairwatch.summaries.quadratic import QuadraticMoments
 from pairwatch.summaries.summary import Summary
 
-CODEC = Codec(
+CLASSES = (
     *(Settings, State, Layout, Stream, Carry, Run, Record, Point, Event, Reading),
     *(Model, Reference, Scaling, Fourier, Pairing, Quadratic, Lagged, LinearFit),
     *(TwoSample, Independence, Landmarks),
     *(Summary, Moments, QuadraticMoments, Cloud, ColumnSums, Spectrum),
     *(Experiment, Watch, Incident, Window, Rung, Trail),
 )
+CODEC = Codec(*CLASSES)

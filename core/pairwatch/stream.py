@@ -45,7 +45,9 @@ class Stream:
         summary, carry = model.summarise(rows, self.carry)
         keep = recent_rows(rows)
         recent = (*self.recent, rows[-keep:].copy())
-        if len(recent) > 8 or sum(map(len, recent[1:])) >= keep:
+        while sum(map(len, recent[1:])) >= keep:
+            recent = recent[1:]
+        if len(recent) > 8:
             recent = (np.concatenate(recent)[-keep:].copy(),)
         return Stream(carry, recent), summary
 

@@ -33,12 +33,11 @@ def verdict(reading: Reading, settings: Settings, columns: Sequence[str] = ()) -
             )
         return f"No verdict yet: still warming up, with {reading.n:,} of {settings.start:,} rows."
     name = NAMES.get(settings.statistic, "kernel mean")
-    distance = settings.statistic in ("mmd", "energy", "independence")
-    # Without a null or limits of the user's, only a comparison has a p-value.
-    compares = settings.null is None and settings.limits is None and reading.p_value is not None
-    subject = f"the change in {name}" if compares and not distance else f"the {name}"
-    subject = subject if compares or distance or reading.p_value is None else "the value"
+    subject = f"the change in {name}" if reading.difference else f"the {name}"
     extent = f"{subject} lies between {_span(reading.low, reading.high)}"
+    if reading.low == 0 < reading.high and not reading.difference:
+        # The test of a distance is sharper than its interval, and can cross while that holds 0.
+        extent = f"{subject} is at most {_number(reading.high, 3)}"
     if reading.status == "crossed":
         text = f"{_finding(settings, name)}, as found at row {reading.crossed_at:,}"
         if reading.onset is not None:
@@ -81,7 +80,8 @@ def _no_finding(settings: Settings) -> str:
 def _span(low: float, high: float) -> str:
     """Both ends, with as many digits as tell them apart."""
     digits = next((d for d in range(3, 15) if f"{low:.{d - 1}g}" != f"{high:.{d - 1}g}"), 3)
-    return " and ".join(
-        f"{v:,.0f}" if 1e3 <= abs(v) < 1e12 and digits < 5 else f"{v:.{digits}g}"
-        for v in (low, high)
-    )
+    return f"{_number(low, digits)} and {_number(high, digits)}"
+
+
+def _number(value: float, digits: int) -> str:
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e12 and digits < 5 else f"{value:.{digits}g}"

@@ -19,12 +19,13 @@ class TwoSample:
 
     fourier: Fourier
     unit: float
+    """What a squared length of `psi` is multiplied by to give the statistic."""
     largest: float
     """The largest `|psi|` in the units of the statistic; 0 if there is no bound."""
     negative: ClassVar[int] = 0
 
     def psi(self, x: Floats, y: Floats | None, carry: Floats | None) -> tuple[Floats, None]:
-        return self.fourier(x) if y is None else self.fourier.difference(x, y), None
+        return self.fourier(x) if y is None else self.fourier.half_difference(x, y), None
 
 
 @dataclass(frozen=True)
@@ -55,11 +56,12 @@ class Independence:
     def psi(self, x: Floats, y: Floats | None, carry: Floats | None) -> tuple[Floats, Floats]:
         """`carry` is the count and the mean of the earlier rows, by which these are centred."""
         assert y is not None
-        both = np.hstack((self.x_fourier(x) @ self.x_basis, self.y_fourier(y) @ self.y_basis))
-        mean = both.mean(axis=0, dtype=np.float64)
+        sides = self.x_basis.T @ self.x_fourier(x).T, self.y_basis.T @ self.y_fourier(y).T
+        both = np.vstack(sides)
+        mean = both.mean(axis=1, dtype=np.float64)
         seen, centre = (0.0, mean) if carry is None else (float(carry[0]), carry[1:])
-        both -= centre.astype(np.float32)
-        psi = (both[:, :COMPONENTS, None] * both[:, None, COMPONENTS:]).reshape(len(x), -1)
+        both -= centre.astype(np.float32)[:, None]
+        psi = (both[:COMPONENTS, None] * both[None, COMPONENTS:]).reshape(-1, len(x)).T
         seen = min(seen, self.memory or seen) + len(x)
         return psi, np.concatenate(([seen], centre + (mean - centre) * (len(x) / seen)))
 

@@ -12,8 +12,7 @@ import numpy as np
 from scipy.special import gammaincinv, gammaln
 
 from pairwatch.arrays import Floats
-
-SINGLE_PRECISION_REACH = 1000.0
+from pairwatch.estimators.scaling import SINGLE_PRECISION_REACH
 
 
 @dataclass(frozen=True)
@@ -49,39 +48,56 @@ class Fourier:
 
     def __call__(self, x: Floats) -> Floats:
         """`phi(x)`."""
-        return self._waves(self._phases(x), self.amplitudes)
+        waves = np.empty((2, self.frequencies.shape[1], len(x)), np.float32)
+        self._waves(x, waves)
+        if self.amplitudes is not None:
+            waves *= self.amplitudes[:, None]
+        return waves.reshape(-1, len(x)).T
 
-    def difference(self, x: Floats, y: Floats) -> Floats:
-        """`phi(y) - phi(x)`, turned by a quarter, from three sines per frequency and not four.
+    def half_difference(self, x: Floats, y: Floats) -> Floats:
+        """`(phi(y) - phi(x)) / 2`, turned by a quarter, from three sines a frequency and not four.
 
         It is exactly zero where the arms are equal, and keeps its digits where they nearly are.
         """
-        half = (y - x) / 2
-        size = np.sin(self._phases(half))
-        size *= 2 if self.amplitudes is None else 2 * self.amplitudes
-        return self._waves(self._phases(x + half), size)
+        # One allocation, which the allocator keeps at hand; several cost more than the sines do.
+        space = np.empty((3, self.frequencies.shape[1], len(x)), np.float32)
+        waves, size, point = space[:2], space[2], y - x
+        point *= 0.5
+        np.sin(self._phases(point, size), out=size)
+        if self.amplitudes is not None:
+            size *= self.amplitudes[:, None]
+        point += x
+        self._waves(point, waves)
+        waves *= size
+        return waves.reshape(-1, len(x)).T
 
     @cached_property
     def _single(self) -> tuple[Floats, float]:
         fastest = float(np.linalg.norm(self.frequencies, axis=0).max())
-        return self.frequencies.astype(np.float32), (SINGLE_PRECISION_REACH / fastest) ** 2
+        return self.frequencies.T.astype(np.float32), (SINGLE_PRECISION_REACH / fastest) ** 2
 
-    def _phases(self, x: Floats) -> Floats:
+    def _phases(self, x: Floats, out: Floats) -> Floats:
+        """Single precision serves near the centre. Rows far from it get double."""
         frequencies, reach = self._single
-        far = None if np.vdot(x, x) <= reach else np.flatnonzero(np.vecdot(x, x) > reach)
-        near = x if far is None or not len(far) else np.clip(x, -1e9, 1e9)
-        phases: Floats = np.dot(near.astype(np.float32), frequencies)
-        if far is not None and len(far):
-            phases[far] = np.remainder(x[far] @ self.frequencies, 2 * math.pi)
-        return phases
+        flat = x.ravel("K")
+        far = (
+            ()
+            if float(flat @ flat) <= reach
+            else np.flatnonzero(np.vecdot(x, x) > np.float64(reach))
+        )
+        near = (np.clip(x, -1e9, 1e9) if len(far) else x).T.astype(np.float32, copy=False)
+        if len(near) == 1:
+            np.multiply(frequencies, near, out=out)
+        else:
+            np.matmul(frequencies, near, out=out)
+        if len(far):
+            out[:, far] = np.remainder(x[far] @ self.frequencies, 2 * math.pi).T
+        return out
 
-    @staticmethod
-    def _waves(phases: Floats, size: Floats | None) -> Floats:
-        cosines, sines = np.cos(phases), np.sin(phases, out=phases)
-        if size is not None:
-            cosines *= size
-            sines *= size
-        return np.concatenate((cosines, sines), axis=1)
+    def _waves(self, x: Floats, out: Floats) -> None:
+        phases = self._phases(x, out[1])
+        np.cos(phases, out=out[0])
+        np.sin(phases, out=phases)
 
 
 def _design(columns: int, rng: np.random.Generator) -> tuple[Floats, Floats]:

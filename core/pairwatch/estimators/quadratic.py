@@ -18,12 +18,14 @@ class Quadratic:
 
     def influence(self, rows: Floats) -> Floats:
         """Each row's first-order effect on the estimate, up to a constant."""
-        return quadratic_terms(self.form, rows)[1][:, -1:]
+        return quadratic_terms(self.form, rows, rows[0] + (rows - rows[0]).mean(axis=0))[:, -1:]
 
     def summarise(
         self, rows: Floats, carry: Floats | None, block: int
-    ) -> tuple[QuadraticMoments, None]:
-        return QuadraticMoments.of(self.form, rows, block), None
+    ) -> tuple[QuadraticMoments, Floats]:
+        """`carry` is the origin that the last rows were measured from."""
+        moments = QuadraticMoments.of(self.form, rows, block, carry)
+        return moments, moments.origin
 
     def read(self, summary: Moments | QuadraticMoments) -> LinearFit:
         assert isinstance(summary, QuadraticMoments)

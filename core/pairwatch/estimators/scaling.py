@@ -12,6 +12,7 @@ BITS = 32
 BIT_SIZE = 0.22
 """Two categories are then about 1.8 apart, a little more than two typical numbers."""
 KNEE = 4.0
+SINGLE_PRECISION_REACH = 1000.0
 
 
 @dataclass(frozen=True)
@@ -51,19 +52,41 @@ class Scaling:
         columns = np.arange(len(self.centre) + len(self.text), dtype=np.float64)
         return np.concatenate((np.delete(columns, self.text), np.repeat(self.text, BITS)))
 
-    def __call__(self, rows: Floats) -> Floats:
+    def __call__(self, rows: Floats, *, double: bool = False) -> Floats:
+        """In single precision if that loses nothing that matters, otherwise in double."""
         numbers = np.delete(rows, self.text, axis=1) if self.text else rows
-        scaled: Floats = np.subtract(numbers, self.centre, order="C")
-        scaled *= 1 / self.scale
-        if self.compress:
-            cells = scaled.reshape(-1)
-            far = np.flatnonzero(np.abs(cells) > KNEE)
-            if len(far):
-                cells[far] = np.copysign(KNEE + np.log(np.abs(cells[far]) / KNEE), cells[far])
+        gain = None if double or self.text else self._single_gain
+        scaled = None if gain is None else self._numbers(numbers, gain)
+        if scaled is None:
+            scaled = self._numbers(numbers, 1 / self.scale)
+        assert scaled is not None
         if not self.text:
             return scaled
         bits = rows[:, self.text].astype(np.int64)[..., None] >> np.arange(BITS) & 1
         return np.hstack((scaled, (2 * bits.reshape(len(rows), -1) - 1) * BIT_SIZE))
+
+    @cached_property
+    def _single_gain(self) -> Floats | None:
+        fits = np.all((self.scale > 1e-20) & (self.scale < 1e20))
+        return (1 / self.scale).astype(np.float32) if fits else None
+
+    def _numbers(self, numbers: Floats, gain: Floats) -> Floats | None:
+        """In the precision of `gain`; `None` if that is single and some value is far out."""
+        # NumPy is quick along the contiguous axis, so that should be a long one.
+        scaled = np.empty(numbers.shape, gain.dtype, "F" if len(gain) < 16 else "C")
+        with np.errstate(over="ignore"):
+            np.subtract(numbers, self.centre, out=scaled)
+            scaled *= gain
+        cells = scaled.ravel("K")
+        (far,) = (np.abs(cells) > KNEE).nonzero()
+        if len(far):
+            values = cells[far]
+            sizes = np.abs(values)
+            if gain.itemsize == 4 and sizes.max() > SINGLE_PRECISION_REACH:
+                return None
+            if self.compress:
+                cells[far] = np.copysign(np.log(sizes) + (KNEE - math.log(KNEE)), values)
+        return scaled
 
 
 def _centre_and_scale(rows: Floats) -> tuple[Floats, Floats]:
@@ -81,7 +104,7 @@ def _centre_and_scale(rows: Floats) -> tuple[Floats, Floats]:
 
 def median_distance(*arms: Floats) -> float:
     """The median distance between unequal rows. It does not depend on which arm is which."""
-    pooled = np.concatenate([arm[:: len(arm) // 200 + 1] for arm in arms])
+    pooled = np.concatenate([arm[:: len(arm) // 200 + 1] for arm in arms], dtype=np.float64)
     sizes = np.vecdot(pooled, pooled)
     both = sizes[:, None] + sizes
     squares = both - 2 * pooled @ pooled.T

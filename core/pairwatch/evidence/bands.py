@@ -54,7 +54,7 @@ def _lean(width: float, estimate: float) -> tuple[float, float]:
     `1 / sqrt(n)`, so the paper's asymptotic guarantee stands.
     """
     relative = width / estimate
-    return width / (1 + 0.5 * relative), width / max(1 - 0.8 * relative, 0.2)
+    return width / (1 + 0.5 * relative), width / max(1 - 0.7 * relative, 0.2)
 
 
 class Ball:

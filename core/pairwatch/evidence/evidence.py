@@ -109,6 +109,7 @@ class Evidence:
             low,
             high,
             self._threshold(alpha, estimate),
+            difference=model.subtracts,
             window_start=window_start,
             block=model.block,
             dependence=serial.correlation,

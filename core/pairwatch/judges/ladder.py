@@ -21,7 +21,7 @@ def period(model: Model) -> int:
 
 @dataclass(frozen=True)
 class Rung:
-    """The current window of one scale."""
+    """The current window of one scale. It holds only the rows that no lower rung holds."""
 
     window: Window
     number: int
@@ -36,41 +36,58 @@ class Rung:
         share = 0.5 / ((level + 1) * (level + 2)) * (number + 1) ** -DECAY / ZETA
         return cls(Window(start, share, floor), number)
 
-    def checking(self, model: Model, fresh: Summary, guide: Window) -> "Rung":
-        """The rung after a look at its rows, if it has grown by an eighth since the last one."""
+    def looked_at(self, model: Model, summary: Summary, guide: Window) -> "Rung":
         window = self.window
-        rows = fresh.rows + (window.summary.rows if window.summary else 0)
-        if rows < model.start or 8 * (rows - self.checked) < self.checked:
-            return self
-        summary = total(window.summary, fresh)
-        assert summary is not None
-        # A decomposition is dear. Most windows are far from the boundary even at a far larger
-        # share and with a borrowed spectrum; leaving them unchecked can cause no false alarm.
-        spectrum = window.spectrum or guide.spectrum
         if model.subsamples and summary.cloud is not None:
-            screen = Evidence(model, summary, spectrum, window.share**0.5, window.floor)
-            if screen.margin(1.0) <= 0:
-                return Rung(window, self.number, rows)
-        if model.subsamples:
+            # A decomposition is dear. Most windows are far from the boundary even at a far larger
+            # share and with a borrowed spectrum; to leave them unchecked causes no false alarm.
+            spectrum = window.spectrum or guide.spectrum
+            if Evidence(model, summary, spectrum, window.share**0.5, window.floor).margin(1.0) <= 0:
+                return Rung(window, self.number, summary.rows)
             window = window.refreshed(model, summary)
-        return Rung(window, self.number, rows, window.evidence(model, summary).p_value(1.0))
+        p_value = window.evidence(model, summary).p_value(1.0)
+        return Rung(window, self.number, summary.rows, p_value)
+
+
+def checked(
+    rungs: tuple[Rung, ...], model: Model, fresh: Summary, guide: Window, n: int
+) -> tuple[Rung, ...]:
+    """The rungs after a look at each that has grown by a fifth since the last one."""
+    result = list(rungs)
+    summary, summed = fresh, 0
+    for level, rung in enumerate(rungs):
+        rows = n - rung.window.start
+        if rows >= max(model.start, 1.2 * rung.checked):
+            for lower in rungs[summed : level + 1]:
+                summary = lower.window.summary + summary if lower.window.summary else summary
+            summed = level + 1
+            result[level] = rung.looked_at(model, summary, guide)
+    return tuple(result)
+
+
+def after(rungs: tuple[Rung, ...], level: int, fresh: Summary | None) -> Summary | None:
+    """The rows of a level's window that the levels below it, and `fresh`, still hold."""
+    return total(*(rung.window.summary for rung in reversed(rungs[:level])), fresh)
 
 
 def climbed(
     rungs: tuple[Rung, ...], model: Model, fresh: Summary, folds: int, n: int
 ) -> tuple[Rung, ...]:
-    """The rungs after period number `folds`, whose rows `fresh` holds, has ended at row `n`."""
-    result = []
+    """The rungs after period number `folds`, whose rows `fresh` holds, has ended at row `n`.
+
+    Windows that end hand their rows to the level above, as a counter carries a digit.
+    """
+    result, carried = list(rungs), fresh
     for level, rung in enumerate(rungs):
+        window = rung.window
         if folds % RATIO**level:
-            window = rung.window.absorbing(model, fresh, thin=True)
-            result.append(Rung(window, rung.number, rung.checked, rung.p_value))
-        else:
-            floor = _variance(model, total(rung.window.summary, fresh))
-            result.append(Rung.opened(level, rung.number + 1, n, floor))
-    if folds >= RATIO ** len(rungs):
-        floor = result[-1].window.floor if result else _variance(model, fresh)
-        result.append(Rung.opened(len(rungs), 0, n, floor))
+            window = window.absorbing(model, carried, thin=True)
+            result[level] = Rung(window, rung.number, rung.checked, rung.p_value)
+            return tuple(result)
+        carried = window.summary + carried if window.summary else carried
+        result[level] = Rung.opened(level, rung.number + 1, n, _variance(model, carried))
+    if folds % RATIO ** len(rungs) == 0:
+        result.append(Rung.opened(len(rungs), 0, n, _variance(model, carried)))
     return tuple(result)
 
 

@@ -65,7 +65,7 @@ class Watch:
             assert summary is not None
             run = run.refreshed(model, summary)
             checked, run_p_value = rows, run.evidence(model, summary).p_value(1.0)
-        rungs = tuple(rung.checking(model, fresh, run) for rung in self.rungs)
+        rungs = ladder.checked(self.rungs, model, fresh, run, n)
         p_value = min(self.p_value, run_p_value, *(rung.p_value for rung in rungs))
         trail, folds, kept = self.trail.after(model, chunk), self.folds, fresh
         crossed = p_value <= model.plan.settings.alpha
@@ -87,7 +87,7 @@ class Watch:
         watch = Watch(
             run, rungs, kept, folds, checked, run_p_value, p_value, trail, None, self.clearings
         )
-        return watch._crossing(model, fresh, n) if crossed else watch
+        return watch._crossing(model, n) if crossed else watch
 
     def shown(self, model: Model, extra: Summary | None) -> tuple[Window, Summary | None]:
         """The window that matters now, and the rows to add to it.
@@ -99,9 +99,11 @@ class Watch:
             quiet = self.run.summary.rows if self.run.summary else 0
             recovering = quiet >= self.incident.patience(model) / 2
             return (self.run, extra) if recovering else (self.incident.proof, None)
-        strongest = min(self.rungs, key=lambda rung: rung.p_value, default=None)
-        later = strongest is not None and strongest.p_value < self.run_p_value
-        return strongest.window if strongest and later else self.run, total(self.fresh, extra)
+        fresh, p_values = total(self.fresh, extra), [rung.p_value for rung in self.rungs]
+        if min(p_values, default=1.0) >= self.run_p_value:
+            return self.run, fresh
+        level = p_values.index(min(p_values))
+        return self.rungs[level].window, ladder.after(self.rungs, level, fresh)
 
     def reading(self, model: Model, extra: Summary | None) -> Reading:
         window, added = self.shown(model, extra)
@@ -122,8 +124,10 @@ class Watch:
             ranking=model.ranking(incident.proof.summary),
         )
 
-    def _crossing(self, model: Model, fresh: Summary, n: int) -> "Watch":
-        proof = self.shown(model, None)[0].absorbing(model, fresh, thin=False)
+    def _crossing(self, model: Model, n: int) -> "Watch":
+        window, rest = self.shown(model, None)
+        assert rest is not None
+        proof = window.absorbing(model, rest, thin=False)
         summary = proof.summary
         assert summary is not None
         proof = proof.refreshed(model, summary)

@@ -47,5 +47,6 @@ class Window:
             return Reading(self.start, block=model.block)
         n = self.start + summary.rows
         if summary.rows < model.start:
-            return Reading(n, estimate=estimate_of(model, summary), block=model.block)
+            estimate = estimate_of(model, summary)
+            return Reading(n, estimate=estimate, difference=model.subtracts, block=model.block)
         return self.refreshed(model, summary).evidence(model, summary).reading(n, self.start)

@@ -44,15 +44,15 @@ class Cloud:
     @classmethod
     def of(cls, psi: Floats, negative: int, keep: int, phase: float) -> "Cloud":
         """Summarise `psi`, which is overwritten. `phase`, from 0 to 1, places the subsample."""
-        count = len(psi)
-        mean, swing = halves(count, psi.dtype.name) @ psi
+        count, features = len(psi), np.ascontiguousarray(psi.T)
+        mean, swing = halves(count, psi.dtype.char) @ features.T
         first, last = psi[0].astype(np.float64), psi[-1].astype(np.float64)
-        psi -= mean
-        sizes = np.vecdot(psi, psi).astype(np.float64)
-        spread = float(sizes.sum())
-        minus = _minus(psi, negative)
-        steps = 2 * (spread - float(np.vdot(psi[1:], psi[:-1]))) - float(sizes[0] + sizes[-1])
-        sample = (_draw(psi, sizes, keep, phase),)
+        features -= mean[:, None]
+        sizes = np.einsum("ji,ji->i", features, features).astype(np.float64)
+        spread, minus = float(sizes.sum()), _minus(features.T, negative)
+        neighbours = float(np.vecdot(features[:, 1:], features[:, :-1]).sum())
+        steps = 2 * (spread - neighbours) - float(sizes[0] + sizes[-1])
+        sample = (_draw(features.T, sizes, keep, phase),)
         serial = steps, float(swing @ swing), count**2
         return cls(count, mean.astype(float), spread, negative, minus, *serial, first, last, sample)
 
@@ -171,12 +171,12 @@ def _minus(features: Floats, negative: int) -> float:
 def _draw(rows: Floats, sizes: Floats, keep: int, phase: float) -> Floats:
     """A systematic sample in proportion to `sizes`, scaled so that the sizes sum as before."""
     if len(rows) <= keep:
-        return rows
-    running = np.cumsum(sizes)
+        return rows.copy()
+    running = sizes.cumsum()
     each = float(running[-1]) / keep
     if not each > 0:
         return rows[:0].copy()
-    chosen = np.searchsorted(running[:-1], (np.arange(keep) + phase) * each, side="right")
+    chosen = running[:-1].searchsorted(np.arange(phase, keep - 0.5 + phase) * each, "right")
     weights = np.sqrt(each / np.maximum(sizes[chosen], each * 1e-30))
     drawn: Floats = rows[chosen] * weights[:, None].astype(rows.dtype)
     return drawn

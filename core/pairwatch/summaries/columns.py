@@ -23,9 +23,9 @@ class ColumnSums:
     def of(cls, x: Floats, y: Floats | None, block: int) -> "ColumnSums":
         terms = (x, np.abs(x)) if y is None else (y - x, np.abs(y) - np.abs(x))
         blocks = [block_means(term, block) for term in terms]
-        ones = np.ones(len(blocks[0]))
+        ones = np.ones(len(blocks[0]), x.dtype)
         squares = [np.einsum("ij,ij->j", term, term) for term in blocks]
-        return cls(len(ones), np.array(([ones @ term for term in blocks], squares)))
+        return cls(len(ones), np.array(([ones @ term for term in blocks], squares), np.float64))
 
     def __add__(self, later: "ColumnSums") -> "ColumnSums":
         return ColumnSums(self.count + later.count, self.sums + later.sums)

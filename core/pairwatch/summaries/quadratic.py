@@ -18,9 +18,17 @@ class QuadraticMoments:
     moments: Moments
 
     @classmethod
-    def of(cls, form: Floats, rows: Floats, block: int) -> "QuadraticMoments":
-        origin, terms = quadratic_terms(form, rows)
-        return cls(form, origin, Moments.of(terms, block))
+    def of(
+        cls, form: Floats, rows: Floats, block: int, origin: Floats | None
+    ) -> "QuadraticMoments":
+        """From `origin`, which makes adding quick, unless the rows lie too far from it."""
+        if origin is not None:
+            moments = Moments.of(quadratic_terms(form, rows, origin), block)
+            far = moments.row_mean[:-1] ** 2 * moments.count > 100 * moments.scatter.diagonal()[:-1]
+            if moments.count and not far.any():
+                return cls(form, origin, moments)
+        origin = rows[0] + (rows - rows[0]).mean(axis=0)
+        return cls(form, origin, Moments.of(quadratic_terms(form, rows, origin), block))
 
     def __add__(self, later: "QuadraticMoments") -> "QuadraticMoments":
         origin = self.origin if self.moments.rows >= later.moments.rows else later.origin
@@ -34,7 +42,7 @@ class QuadraticMoments:
 
     def about(self, origin: Floats) -> Moments:
         """The moments from another origin."""
-        if origin is self.origin:
+        if origin.tobytes() == self.origin.tobytes():
             return self.moments
         move = self.origin - origin
         pull = self.form @ move
@@ -43,11 +51,9 @@ class QuadraticMoments:
         return self.moments.mapped(matrix, np.concatenate((move, [move @ pull])))
 
 
-def quadratic_terms(form: Floats, rows: Floats) -> tuple[Floats, Floats]:
-    """The rows' mean, and `(d, d^T form d)` for each row about it."""
-    columns = rows.T.copy()
-    origin = rows[0] + (columns - rows[0][:, None]).mean(axis=1)
-    terms = np.empty((len(columns) + 1, len(rows)))
-    gaps = np.subtract(columns, origin[:, None], out=terms[:-1])
-    np.sum(gaps * (form @ gaps), axis=0, out=terms[-1])
-    return origin, terms.T
+def quadratic_terms(form: Floats, rows: Floats, origin: Floats) -> Floats:
+    """`(d, d^T form d)` for each row."""
+    terms = np.empty((len(origin) + 1, len(rows)))
+    gaps = np.subtract(rows.T, origin[:, None], out=terms[:-1])
+    np.add.reduce(gaps * np.dot(form, gaps), out=terms[-1])
+    return terms.T

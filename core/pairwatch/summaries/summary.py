@@ -1,6 +1,6 @@
 """Everything that a monitor remembers of a stretch of rows."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from pairwatch.summaries.cloud import Cloud, subsample_size
@@ -45,10 +45,12 @@ class Summary:
         if thin:
             seen = self.cloud.count
             cloud = cloud.thinned(subsample_size(cloud.count, seen), seen * GOLDEN % 1)
-        total = self + (later if cloud is later.cloud else replace(later, cloud=cloud))
-        assert total.cloud is not None
-        compact = total.cloud.compact()
-        return total if compact is total.cloud else replace(total, cloud=compact)
+        return Summary(
+            self.rows + later.rows,
+            _add(self.linear, later.linear),
+            (self.cloud + cloud).compact(),
+            _add(self.columns, later.columns),
+        )
 
 
 EMPTY = Summary(0, None, None, None)

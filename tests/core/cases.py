@@ -1,0 +1,54 @@
+"""One case for each way through the core. A new statistic joins the contract suite here."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pairwatch import Monitor
+from pairwatch.statistics import REGISTRY
+
+
+def product(a, b):
+    """Its mean is the squared mean, and it is degenerate where that is 0."""
+    return a * b
+
+
+@dataclass(frozen=True)
+class Case:
+    statistic: object
+    columns: int = 1
+    arms: int = 2
+    settings: dict = field(default_factory=dict)
+    reference: bool = False
+
+    @property
+    def kernel(self):
+        return self.statistic if callable(self.statistic) else None
+
+    def monitor(self, **settings):
+        reference = self.rows(600, seed=99)[0] if self.reference else None
+        return Monitor(self.statistic, reference=reference, **self.settings | settings)
+
+    def rows(self, n, seed=0, change_at=None):
+        """Arms that agree, until the last is changed in a way that every statistic sees."""
+        rng = np.random.default_rng([seed, 7])
+        arms = [rng.normal(size=(n, self.columns)) for _ in range(self.arms)]
+        if change_at is not None:
+            arms[-1][change_at:] += 1.5 * arms[0][change_at:, :1] + 1
+        return [arm[:, 0] if self.columns == 1 else arm for arm in arms]
+
+
+CASES = {name: Case(name, statistic.columns or 1) for name, statistic in REGISTRY.items()} | {
+    "one variance": Case("variance", arms=1, settings={"null": 1.0}),
+    "one gmd with limits": Case("gmd", arms=1, settings={"limits": (0.8, 1.5), "boundary": "lil"}),
+    "wide variance": Case("variance", 3),
+    "wide mmd": Case("mmd", 3),
+    "mmd in blocks": Case("mmd", settings={"block": 7}),
+    "gmd in blocks": Case("gmd", settings={"block": 7}),
+    "mmd by lags": Case("mmd", settings={"regime": "nondegenerate"}),
+    "martingale": Case("mmd", settings={"boundary": "martingale", "start": 20}),
+    "own kernel": Case(product),
+    "own degenerate kernel": Case(product, arms=1, settings={"regime": "degenerate"}),
+    "mmd with a reference": Case("mmd", arms=1, reference=True),
+    "gmd with a reference": Case("gmd", 2, arms=1, reference=True),
+}

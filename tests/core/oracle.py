@@ -1,0 +1,56 @@
+"""Brute force over all pairs. Nothing here comes from pairwatch."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+GMD_NORMAL = 2 / np.sqrt(np.pi)
+
+
+def columns(values):
+    return np.asarray(values, float).reshape(len(values), -1)
+
+
+def gram(statistic, x):
+    x = columns(x)
+    if statistic == "variance":
+        return cdist(x, x, "sqeuclidean") / 2
+    if statistic == "gmd":
+        return cdist(x, x)
+    first, second = (np.subtract.outer(column, column) for column in x.T)
+    if statistic == "covariance":
+        return first * second / 2
+    if statistic == "kendall":
+        return np.sign(first * second)
+    length = first**2 + second**2
+    return np.divide(first * second, length, out=np.zeros_like(length), where=length > 0)
+
+
+def two_sample_gram(k, x, y):
+    x, y = columns(x), columns(y)
+    across = k(cdist(x, y))
+    return k(cdist(x, x)) + k(cdist(y, y)) - across - across.T
+
+
+def mmd_gram(x, y, bandwidth=1.0):
+    return two_sample_gram(lambda d: np.exp(-(d**2) / (2 * bandwidth**2)), x, y)
+
+
+def energy_gram(x, y):
+    return two_sample_gram(np.negative, x, y)
+
+
+def u_statistic(matrix):
+    n = len(matrix)
+    return (matrix.sum() - np.trace(matrix)) / (n * (n - 1))
+
+
+def half_width(matrix, start=400):
+    """Algorithm 1 with the GM boundary at alpha 0.05, where g^-1(0.05) = 2.79548348."""
+    n = len(matrix)
+    row_means = (matrix.sum(axis=1) - np.diag(matrix)) / (n - 1)
+    return 2 * row_means.std() * np.sqrt((2.79548348**2 + np.log(n / start)) / n)
+
+
+def mmd_of_shift(delta):
+    """MMD² of N(0, 1) and N(delta, 1) at bandwidth 1."""
+    return 2 / np.sqrt(3) * (1 - np.exp(-(delta**2) / 6))
