@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     second("--reference", metavar="FILE", help="compare --x with the same columns of this file")
     add("--categories", help="columns to compare as labels, even if they are numbers", **columns)
     add("--json", action="store_true", help="print the final reading as one JSON object")
+    add("--plot", metavar="FILE", help="also draw the run, as PNG, SVG or PDF by the suffix")
 
     add = parser.add_argument_group("settings of the monitor").add_argument
     for setting in fields(Settings):
@@ -48,12 +49,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from pairwatch_agent import plot
     from pairwatch_agent.files.request import Dialect
     from pairwatch_agent.replay.playback import play
     from pairwatch_agent.replay.report import as_json, as_text
 
     if args.file == args.reference == "-":
         raise UserError("FILE and --reference cannot both be standard input")
+    if args.plot is not None:
+        plot.check(args.plot)
     given = {
         field.name: getattr(args, field.name) for field in fields(Settings) if field.name in args
     }
@@ -74,6 +78,8 @@ def run(args: argparse.Namespace) -> int:
     report = as_json(outcome) if args.json else as_text(outcome)
     encoding = sys.stdout.encoding or "utf-8"
     print(report.encode(encoding, "backslashreplace").decode(encoding))
+    if args.plot is not None:
+        plot.write(args.plot, outcome.feed.monitor, outcome.feed.columns, outcome.arms)
     return 0
 
 

@@ -1,0 +1,52 @@
+import json
+import sys
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from pairwatch_agent.cli import main
+
+NAME = "<b>$\\x$ 遅延"
+
+
+@pytest.fixture
+def replay(tmp_path, capsys):
+    def run(target, *flags, rows=1200):
+        data, values = tmp_path / "data.csv", np.random.default_rng(0).normal([0, 1], 1, (rows, 2))
+        lines = [f"_old,{NAME}", *(f"{a},{b}" for a, b in values)]
+        data.write_text("\n".join(lines), encoding="utf-8")
+        words = ["--statistic", "mmd", "--x", "_old", "--y", NAME, "--plot", tmp_path / target]
+        return main(["replay", str(data), *map(str, words), *flags]), *capsys.readouterr()
+
+    return run
+
+
+def test_the_picture_holds_the_run_and_names_stay_text(replay, tmp_path):
+    status, out, err = replay("run.svg", "--json")
+    assert (status, err) == (0, "")
+    root = ElementTree.parse(tmp_path / "run.svg").getroot()
+    assert {"band", "estimate", "threshold", "null", "crossing"} <= {
+        e.get("id") for e in root.iter()
+    }
+    words = " ".join(" ".join(root.itertext()).split())
+    for expected in (json.loads(out)["verdict"], NAME, "_old", "Spectrum", "Share of alpha"):
+        assert expected in words
+
+
+@pytest.mark.parametrize(("name", "start"), [("a.PNG", b"\x89PNG"), ("a.pdf", b"%PDF")])
+def test_the_suffix_picks_the_format_even_before_a_verdict(replay, tmp_path, name, start):
+    assert replay(name, rows=5)[0] == 0
+    assert (tmp_path / name).read_bytes().startswith(start)
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("a.jpg", ".png, .svg or .pdf"), ("no/a.png", "no folder"), ("a.png", "pairwatch[plot]")],
+)
+def test_refusals_come_before_the_data_is_read(replay, monkeypatch, name, words):
+    if "plot" in words:
+        monkeypatch.setitem(sys.modules, "matplotlib", None)
+    status, out, err = replay(name, rows=0)
+    assert (status, out) == (2, "")
+    assert words in err

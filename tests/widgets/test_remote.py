@@ -1,0 +1,121 @@
+"""Views of an agent."""
+
+import json
+
+import pytest
+from ipywidgets.widgets.widget import _instances
+
+from pairwatch_widgets import Client
+from tests.agent.streams import monitor, pairs
+from tests.support.agent import TOKEN, RunningAgent, write_config
+from tests.support.waiting import wait_until
+from tests.widgets.support import HOSTILE, markup, shows, text
+
+
+def test_a_thousand_monitors_are_paged_and_filtered_with_the_urgent_first(stage, attach):
+    view, widgets = attach(stage.url, "m-0"), len(_instances)
+    monitors = [stage.template | {"name": f"m-{k}"} for k in range(1000)]
+    monitors[700] |= {"status": "crossed"}
+    monitors[800] |= {"stale": True}
+    stage.monitors = monitors
+    shows(view, "1 to 8 of 1,000")
+    overview = view._overview
+    assert [button.description for button in overview.buttons[:3]] == ["m-700", "m-800", "m-0"]
+    assert "1 crossed · 1 stale · 999 undecided" in text(view)
+    assert len(_instances) == widgets
+    overview.forward.click()
+    assert "9 to 16 of 1,000" in text(view)
+    overview.search.value = "M-99 requests"
+    assert "1 to 8 of 11" in text(view)
+    overview.state.value = "stale"
+    assert "No monitor matches" in text(view)
+    overview.search.value = ""
+    overview.buttons[0].click()
+    shows(view, "m-800 ● undecided ! stale mmd · experiment mode")
+
+
+def test_names_and_messages_stay_text(stage, attach):
+    words = dict.fromkeys(("name", "topic", "verdict", "warning", "statistic"), HOSTILE)
+    counts = dict.fromkeys(("rejected", "arm_counts"), {HOSTILE: 1234})  # noqa: RUF024
+    stage.monitors = [stage.template | words | counts | {"arms": [HOSTILE, HOSTILE]}]
+    view = attach(stage.url)
+    view._reset.button.click()
+    stage.answer = 503, {}, json.dumps({"error": HOSTILE}).encode()
+    shows(view, f"Not live: {HOSTILE}")
+    assert f"records of {HOSTILE} 1,234" in text(view)
+    assert f"Reset {HOSTILE}" in text(view)
+    assert "<img" not in markup(view)
+
+
+def test_it_says_when_the_agent_is_gone_and_comes_back(stage, attach):
+    stage.answer = outage = 502, {}, b""
+    view = attach(stage.url)
+    assert text(view).startswith("Not live")
+    stage.answer = None
+    shows(view, "No difference found")
+    stage.answer = outage
+    shows(view, "What you see is from")
+    assert "pw-offline" in view._dom_classes
+    stage.answer = None
+    wait_until(lambda: "Not live" not in text(view) and "pw-offline" not in view._dom_classes)
+
+
+def test_an_unknown_name_gets_a_suggestion_and_no_other_monitor(stage, attach):
+    view = attach(stage.url, "quite")
+    assert "did you mean 'quiet'?" in text(view)
+    assert "No difference found" not in text(view)
+    assert view._reset.button.disabled
+
+
+def test_history_is_fetched_only_after_new_rows(stage, attach):
+    attach(stage.url)
+    wait_until(lambda: len(stage.requests) > 6)
+    assert sum(path.endswith("/history") for _, path, _ in stage.requests) == 1
+
+
+def test_a_question_about_one_monitor_never_resets_another(stage, attach):
+    stage.monitors = [stage.template | {"name": name} for name in ("one", "two")]
+    view = attach(stage.url, "one", token="secret")
+    view._reset.button.click()
+    view.selected = "two"
+    wait_until(lambda: "Reset" not in text(view))
+    view._reset.confirm.click()
+    view._reset.button.click()
+    view._reset.cancel.click()
+    view._reset.confirm.click()
+    seen = len(stage.requests)
+    wait_until(lambda: len(stage.requests) > seen + 2)
+    assert {method for method, _, _ in stage.requests} == {"GET"}
+    assert "secret" not in repr([widget.get_state() for widget in _instances.values()])
+
+
+def test_against_a_real_agent(tmp_path, broker, topic, attach):
+    broker.send(topic, [*pairs(1500, shift=1), b"{"])
+    with RunningAgent(write_config(tmp_path, broker.address, [monitor("ms", topic)])) as agent:
+        document, client = agent.counted("ms", 1501), Client(agent.url)
+        report = client.monitor("ms")
+        assert (report.low, report.crossed_at) == (document["low"], document["crossed_at"])
+        assert client.history("ms").events[0].reading.n == report.crossed_at
+        with pytest.raises(LookupError, match="no monitor is named 'a/b'"):
+            client.details("a/b")
+
+        view = attach(agent.url)
+        assert report.verdict in text(view)
+        assert "Rejected records: 1 " in text(view)
+        assert view.history().n.iloc[-1] == 1500
+        view.paused = True
+        reset = view._reset
+        reset.button.click()
+        reset.token.value = "wrong"
+        reset.confirm.click()
+        shows(view, "The reset failed: the agent refused the token")
+        assert client.monitor("ms").n == 1500
+        reset.token.value = TOKEN
+        reset.confirm.click()
+        assert reset.token.value == ""
+        shows(view, "○ warming")
+        assert client.monitor("ms").run == report.run + 1
+        view.paused = False
+        agent.kill()
+        shows(view, "Not live: no agent answers")
+        view.close()

@@ -1,0 +1,68 @@
+"""A `Monitor` of this process, behind the same calls as an agent."""
+
+import time
+from dataclasses import fields
+
+from pairwatch.monitor import Monitor
+from pairwatch.reading import Details, Point
+from pairwatch.verdict import verdict
+from pairwatch_widgets.documents import History, Report, TimedEvent, TimedPoint
+
+
+class Local:
+    """`monitors` takes a copy, which the other calls describe. Times are those of first sight."""
+
+    def __init__(self, monitor: Monitor, name: str) -> None:
+        self._live, self._name = monitor, name
+        self._copy, self._seen = monitor.copy(), time.time()
+        self._grown: float | None = None
+        self._times: dict[int, float] = {}
+
+    def monitors(self) -> list[Report]:
+        monitor, now = self._live.copy(), time.time()
+        rate = (monitor.n - self._copy.n) / max(now - self._seen, 1e-3)
+        self._copy, self._seen, self._grown = monitor, now, now if rate else self._grown
+        marks = [*(p.n for p in monitor.history()), *(e.reading.n for e in monitor.events())]
+        self._times = {n: self._times.get(n, now) for n in (*marks, monitor.n)}
+        self._reading, settings = monitor.reading(), monitor.settings
+        columns, arms = _names(monitor)
+        report = Report(
+            **vars(self._reading),
+            name=self._name,
+            statistic=settings.statistic,
+            verdict=verdict(self._reading, settings, columns if len(columns) > 1 else ()),
+            settings=dict(vars(settings)),
+            columns=columns,
+            arms=arms,
+            crossings=monitor.crossings,
+            rate=rate,
+            last_observation=self._grown,
+        )
+        return [report]
+
+    def history(self, name: str) -> History:
+        monitor, times = self._copy, self._times
+        current = Point(**{f.name: getattr(self._reading, f.name) for f in fields(Point)})
+        points = (*(point for point in monitor.history() if point.n < monitor.n), current)
+        return History(
+            1,
+            tuple(TimedPoint(**vars(point), time=times[point.n]) for point in points),
+            tuple(
+                TimedEvent(**vars(event), time=times[event.reading.n]) for event in monitor.events()
+            ),
+        )
+
+    def details(self, name: str) -> Details:
+        return self._copy.details()
+
+
+def _names(monitor: Monitor) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The names of the columns and of the arms, as the first batch gave them."""
+    layout = monitor._now.state.layout
+    if layout is None:
+        return (), ()
+    columns = layout.x_names or tuple(f"column {k}" for k in range(layout.x))
+    named = layout.x == len(layout.x_names) == 1 and layout.x_names != layout.y_names
+    x = layout.x_names[0] if named else "x"
+    y = layout.y_names[0] if named and len(layout.y_names) == 1 else "y"
+    return columns, (x, y) if layout.y else (x,)
