@@ -7,11 +7,14 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 
 from pairwatch.reading import Event
+from pairwatch_agent.blueprint import Blueprint
 from pairwatch_agent.kafka.source import Readers, Source
 from pairwatch_agent.logs import Throttle, log
+from pairwatch_agent.pairing.clock import Lag
+from pairwatch_agent.restoring import check_unchanged, restore
 from pairwatch_agent.snapshot import Snapshot, View
 from pairwatch_agent.state.checkpoint import Store, StoreError
-from pairwatch_agent.tracker import Tracker
+from pairwatch_agent.tracker import News, Tracker
 
 _PUBLISH_SECONDS = 0.18
 # With very many monitors, chores are spaced out until each takes a fifth of the time at most.
@@ -35,6 +38,8 @@ class Agent:
         self._throttle = Throttle(burst=1, seconds=30)
         self._failures = 0
         self._placed = False
+        self._held: set[str] = set()
+        self.reloaded = True
         self._durable_at = self._checkpoint_due = self._publish_due = time.monotonic()
         self.snapshot = self._snapshot()
 
@@ -59,17 +64,56 @@ class Agent:
         self._resets.put((name, future))
         return future
 
+    def replace(self, blueprints: list[Blueprint]) -> tuple[list[str], list[str]]:
+        """Run these monitors from now on, and return the names added and removed.
+
+        Only on the consumer's thread. After a UserError or StoreError nothing has changed.
+        """
+        old, wanted = self._trackers, {each.definition.name: each for each in blueprints}
+        added = [name for name in wanted if name not in old]
+        removed = [name for name in old if name not in wanted]
+        kept = [name for name in wanted if name in old]
+        for name in kept:
+            check_unchanged(wanted[name], old[name].blueprint.identity)
+        new = restore([wanted[name] for name in added], self._store.load()) if added else {}
+        self._save([old[name] for name in removed])
+        for name in kept:
+            old[name].adopt(wanted[name])
+        self._trackers = {name: old.get(name) or new[name] for name in wanted}
+        self._readers = self._by_topic()
+        self._placed &= not added
+        self._publish()
+        return added, removed
+
     def _consume(self) -> bool:
         """Give one poll's records to the monitors. True if one crossed or cleared."""
-        eventful = False
+        news: News = []
+        reject = self._source.reject if self._source.wants_rejects else None
         for batch in self._source.poll():
             now = time.time()
-            for cursor in self._readers[batch.topic]:
-                tracker = self._trackers[cursor.name]
-                for event in tracker.take(batch, now):
-                    _announce(tracker.name, event)
-                    eventful = True
-        return eventful
+            for cursor in self._readers.get(batch.topic, ()):
+                news += self._trackers[cursor.name].take(batch, now, reject)
+        news += self._settle()
+        for name, event in news:
+            _announce(name, event)
+        return bool(news)
+
+    def _settle(self) -> News:
+        """Let monitors pair what has waited, and pause the topics that have run ahead."""
+        trackers = [tracker for tracker in self._trackers.values() if tracker.keeps_time]
+        lag: Lag = self._source.lag(self._readers) if trackers and self._source.up else {}
+        now = time.time()
+        news = [item for tracker in trackers for item in tracker.settle(lag, now)]
+        held, awaited = set[str](), set[str]()
+        for ahead, behind in filter(None, (tracker.wish(lag, now) for tracker in trackers)):
+            # Monitors that wait for each other's topics must not stop both.
+            if ahead not in awaited and behind not in held:
+                held.add(ahead)
+                awaited.add(behind)
+        if held or self._held:
+            self._source.hold(held)
+        self._held = held
+        return news
 
     def _checkpoint(self) -> bool:
         began = time.monotonic()
@@ -80,7 +124,7 @@ class Agent:
             self._checkpoint_due = _due(began, self._checkpoint_interval)
             return False
         self._source.commit(self._readers)
-        self._placed = all(t.cursor.offsets is not None for t in self._trackers.values())
+        self._placed = all(c.offsets is not None for each in self._readers.values() for c in each)
         self._durable_at = began
         self._checkpoint_due = _due(began, self._checkpoint_interval)
         return True
@@ -88,13 +132,15 @@ class Agent:
     def _save(self, trackers: list[Tracker]) -> None:
         try:
             if trackers:
-                self._store.save([tracker.checkpoint() for tracker in trackers])
+                if not self._source.flush():
+                    raise StoreError("rejected records have not reached the dead-letter topic")
+                self._store.save([row for tracker in trackers for row in tracker.checkpoints()])
         except StoreError as error:
             self._failures += 1
             self._throttle.warn("checkpoint", f"the checkpoint failed: {error}")
             raise
         for tracker in trackers:
-            tracker.unsaved = False
+            tracker.saved()
 
     def _publish(self) -> None:
         began = time.monotonic()
@@ -103,36 +149,42 @@ class Agent:
 
     def _snapshot(self) -> Snapshot:
         return Snapshot(
-            views={name: tracker.view() for name, tracker in self._trackers.items()},
+            views={n: view for t in self._trackers.values() for n, view in t.views().items()},
             lag=self._source.lag(self._readers),
             kafka_up=self._source.up,
             placed=self._placed,
             checkpoint_failures=self._failures,
             durable_at=self._durable_at,
             taken_at=time.monotonic(),
+            reloaded=self.reloaded,
         )
 
     def _reset(self, name: str, future: Future[View]) -> None:
         if not future.set_running_or_notify_cancel():
             return
-        old = self._trackers[name]
-        new = Tracker.following(old.blueprint, old.checkpoint().ledger)
+        monitor, slash, group = name.partition("/")
+        old = self._trackers.get(monitor)
+        if old is None or name not in old.views():
+            future.set_exception(StoreError(f"monitor {name!r} is no longer there"))
+            return
+        new = old.after_reset(group if slash else None)
         try:
             self._save([new])
         except StoreError as error:
             future.set_exception(error)
             return
-        log.info("monitor %r was reset at n = %d", name, old.view().reading.n)
-        self._trackers[name] = new
+        log.info("monitor %r was reset at n = %d", name, old.views()[name].reading.n)
+        self._trackers[monitor] = new
         self._readers = self._by_topic()
         self._publish()
-        future.set_result(new.view())
+        future.set_result(new.views()[name])
 
     def _by_topic(self) -> Readers:
         readers = defaultdict(list)
         for tracker in self._trackers.values():
-            readers[tracker.topic].append(tracker.cursor)
-        return readers
+            for topic, cursor in tracker.cursors.items():
+                readers[topic].append(cursor)
+        return dict(readers)
 
 
 def _due(began: float, interval: float) -> float:

@@ -10,12 +10,14 @@ import msgspec
 
 from pairwatch import InputError, Monitor, SettingError
 from pairwatch.settings import STATISTICS, Settings
+from pairwatch_agent.cells import Fault, category
 from pairwatch_agent.config import Definition
 from pairwatch_agent.errors import UserError
 from pairwatch_agent.feed import Feed
 from pairwatch_agent.files import read_reference
 
 _DEFAULTS = {setting.name: setting.default for setting in fields(Settings)}
+_FAMILY_HINT = " (a fixed family, or [family] size, lets monitors and max_groups change)"
 
 
 class Blueprint:
@@ -31,13 +33,21 @@ class Blueprint:
             reference = self._reference()
             self._empty = Monitor(reference=reference, **asdict(definition.settings))
             self._check_shape()
+            self._check_labels()
             self.new_feed()
         except (InputError, SettingError, UserError) as error:
             raise UserError(f"monitor {definition.name!r}: {error}") from None
+        pairing, grouping = definition.pairing, definition.grouping
         identity = {
             "topic": definition.topic,
             "x": definition.x,
             "y": definition.y,
+            "arm": pairing and pairing.arm,
+            "arms": pairing and pairing.arms,
+            "join": pairing and pairing.join,
+            "join_field": pairing and pairing.join_field,
+            "filter": [(c.path, c.test, sorted(c.values, key=str)) for c in definition.filter],
+            "group_by": grouping and grouping.paths,
             "categories": sorted(definition.categories),
             "reference": None if reference is None else _digest(reference.tolist()),
             **asdict(definition.settings),
@@ -49,11 +59,8 @@ class Blueprint:
         d = self.definition
         return Feed(self._empty.copy(), list(d.x), list(d.y) or None, list(d.categories))
 
-    def saved_feed(self, monitor: bytes, state: Mapping[str, Any]) -> Feed:
-        feed = self.new_feed()
-        feed.monitor = Monitor.from_bytes(monitor, kernel=self._kernel)
-        feed.restore(state)
-        return feed
+    def saved_monitor(self, data: bytes) -> Monitor:
+        return Monitor.from_bytes(data, kernel=self._kernel)
 
     def changes(self, stored: Mapping[str, Any]) -> list[str]:
         """How this differs from a stored identity. A key added since then is at its default."""
@@ -65,7 +72,7 @@ class Blueprint:
             if key == "reference":
                 found.append("reference has other rows")
             else:
-                hint = " (a fixed [family] size lets monitors come and go)" * (key == "family")
+                hint = _FAMILY_HINT * (key == "family")
                 found.append(f"{key} was {old!r} and is now {new!r}{hint}")
         return found
 
@@ -77,6 +84,12 @@ class Blueprint:
             return read_reference(d.reference, d.x, d.categories)
         except (InputError, UserError) as error:
             raise UserError(f"reference: {error}") from None
+
+    def _check_labels(self) -> None:
+        if (pairing := self.definition.pairing) and pairing.arm:
+            x, y = (category(label, "arms", True) for label in pairing.arms)
+            if x == y or isinstance(x, Fault) or isinstance(y, Fault):
+                raise UserError("arms must be two different labels of ordinary length")
 
     def _check_shape(self) -> None:
         """Refuse paths that cannot fit the statistic, whether they hold numbers or vectors."""

@@ -19,8 +19,10 @@ from pairwatch_agent.cells import (
     WRONG_LENGTH,
     WRONG_TYPE,
     Fault,
+    category,
+    number,
 )
-from pairwatch_agent.layout import Ballot, Cells, Shape, column_names, width
+from pairwatch_agent.layout import DECLARED, Ballot, Cells, Shape, column_names, width
 
 if TYPE_CHECKING:
     from pairwatch.monitor import Monitor
@@ -94,6 +96,21 @@ class Feed:
             self.count(rejection.reason)
         return rejections
 
+    def screen(self, arm: int, records: Sequence[Any]) -> tuple[Cells, Faults]:
+        """One arm's cells of records that have no partner yet, and which of them are unusable."""
+        own = self._arms[arm]
+        cells = [path.pluck(records) for path in self.paths[own]]
+        names, shapes = self._names[own], self._shapes[own]
+        if not self._votes_wanted():
+            return cells, read_arm(cells, names, shapes)[1]
+        faults: Faults = {}
+        for values, name, shape in zip(cells, names, shapes, strict=True):
+            # The layout may still change, so only what fits no layout is refused.
+            for at in read_arm([values], [name], [shape])[1].keys() - faults.keys():
+                if fault := self._hopeless(values[at], name, shape == DECLARED):
+                    faults[at] = fault
+        return cells, faults
+
     def count(self, reason: str, records: int = 1) -> None:
         """Count records that were skipped, here or before they came here."""
         self.rejected[reason] = self.rejected.get(reason, 0) + records
@@ -133,12 +150,26 @@ class Feed:
             declared[a] = declared[b] = declared[a] or declared[b]
         return declared
 
+    def _hopeless(self, value: Any, name: str, declared: bool) -> Fault | None:
+        if isinstance(value, list) and 0 < len(value) <= MAX_COLUMNS and not declared:
+            results: list[Any] = [number(item, name) for item in value]
+        elif declared or (self.monitor.takes_text and isinstance(value, str)):
+            results = [category(value, name, declared)]
+        else:
+            results = [number(value, name)]
+        return next((result for result in results if isinstance(result, Fault)), None)
+
+    def _votes_wanted(self) -> int:
+        """How many more rows the warm-up takes."""
+        wanted = max(self.monitor.settings.start, _FEWEST_TO_SETTLE) - self.monitor.n
+        return 0 if self.monitor.crossings else max(wanted, 0)
+
     def _vote(self, cells: Cells) -> None:
         """During warm-up, follow the layout that most records have."""
-        taken = self.monitor.n
-        if taken >= max(self.monitor.settings.start, _FEWEST_TO_SETTLE) or self.monitor.crossings:
+        taken, wanted = self.monitor.n, self._votes_wanted()
+        if not wanted:
             return
-        self._ballot.add(cells)
+        self._ballot.add(cells, wanted)
         if taken == 0:
             self._shapes = self._ballot.winners()
             return

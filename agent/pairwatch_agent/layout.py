@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import islice
 from typing import Any
 
 from pairwatch.rows import MAX_COLUMNS
@@ -43,10 +44,11 @@ class Ballot:
         self._takes_text = takes_text
         self.votes: list[Counter[Shape]] = [Counter() for _ in declared]
 
-    def add(self, cells: Cells) -> None:
-        """Let a batch vote. Missing values and values of no usable shape abstain."""
+    def add(self, cells: Cells, most: int | None = None) -> None:
+        """Take up to `most` votes. Missing values and values of no usable shape abstain."""
         for votes, values in zip(self.votes, cells, strict=True):
-            votes.update(shape for shape in map(self._shape, values) if shape is not None)
+            shapes = (shape for shape in map(self._shape, values) if shape is not None)
+            votes.update(islice(shapes, most))
 
     def winners(self, sitting: Sequence[Shape] | None = None) -> list[Shape]:
         """The commonest shapes. To unseat a `sitting` one takes over twice its votes."""

@@ -1,8 +1,9 @@
 """Trackers from stored checkpoints, and the reset of one while no agent runs."""
 
 from collections.abc import Mapping
+from typing import Any
 
-from pairwatch.errors import suggestion
+from pairwatch.errors import StateError, suggestion
 from pairwatch_agent.blueprint import Blueprint
 from pairwatch_agent.config import Config
 from pairwatch_agent.errors import UserError
@@ -17,10 +18,7 @@ def restore(blueprints: list[Blueprint], saved: Mapping[str, Checkpoint]) -> dic
     for blueprint in blueprints:
         name = blueprint.definition.name
         try:
-            known = name in saved
-            trackers[name] = (
-                Tracker.resumed(blueprint, saved[name]) if known else Tracker(blueprint)
-            )
+            trackers[name] = _resume(blueprint, saved) if name in saved else Tracker(blueprint)
         except UserError as error:
             problems.append(str(error))
     if problems:
@@ -28,19 +26,50 @@ def restore(blueprints: list[Blueprint], saved: Mapping[str, Checkpoint]) -> dic
     return trackers
 
 
+def check_unchanged(blueprint: Blueprint, stored: Mapping[str, Any]) -> None:
+    name = blueprint.definition.name
+    if changes := blueprint.changes(stored):
+        raise UserError(
+            f"monitor {name!r} has changed since its state was saved: "
+            f"{'; '.join(changes)}. The state was left untouched. Undo the change, give the "
+            f"monitor a new name, or discard its evidence by running {_afresh(name)}"
+        )
+
+
 def reset_offline(config: Config, name: str) -> None:
-    """Begin a monitor's next run, under its present definition, while no agent runs."""
+    """Begin the next run of a monitor, under its present definition, or of one of its groups."""
+    monitor, slash, group = name.partition("/")
     definitions = {definition.name: definition for definition in config.monitors}
-    if name not in definitions:
-        raise UserError(f"the config has no monitor {name!r}{suggestion(name, definitions)}")
-    blueprint = Blueprint(definitions[name])
+    if monitor not in definitions:
+        raise UserError(f"the config has no monitor {monitor!r}{suggestion(monitor, definitions)}")
+    blueprint = Blueprint(definitions[monitor])
     if not config.state.exists():
         raise UserError(f"there is nothing to reset: {config.state} does not exist")
     with open_store(config.state) as store:
-        saved = store.load().get(name)
-        if saved is None:
+        saved = store.load()
+        if monitor not in saved or (slash and group not in saved[monitor].ledger.slots):
             raise UserError(f"there is nothing to reset: {config.state} has no monitor {name!r}")
+        if slash:
+            tracker = _resume(blueprint, saved).after_reset(group)
+        else:
+            tracker = Tracker.following(blueprint, saved[monitor].ledger)
         try:
-            store.save([Tracker.following(blueprint, saved.ledger).checkpoint()])
+            store.save(tracker.checkpoints())
         except StoreError as error:
             raise UserError(str(error)) from None
+
+
+def _resume(blueprint: Blueprint, saved: Mapping[str, Checkpoint]) -> Tracker:
+    name = blueprint.definition.name
+    check_unchanged(blueprint, saved[name].ledger.definition)
+    try:
+        return Tracker.resumed(blueprint, saved)
+    except StateError as error:
+        raise UserError(
+            f"monitor {name!r} cannot be restored: {error}. "
+            f"The state was left untouched. To discard it, run {_afresh(name)}"
+        ) from None
+
+
+def _afresh(name: str) -> str:
+    return f"`pairwatch reset {name} --config CONFIG` with the agent stopped"

@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pairwatch import Monitor, Reading
+from pairwatch.reading import Status
 from pairwatch_agent.config import Definition
+from pairwatch_agent.counts import Counts
+from pairwatch_agent.feed import Feed
 from pairwatch_agent.timeline import Timeline
 
 _RATE_SECONDS = 5.0
@@ -41,13 +44,63 @@ class View:
     started: float
     last_observation: float | None
     rate: Rate
+    counts: Counts = field(default_factory=Counts)
+    groups: Mapping[str, "View"] | None = None
+    """Set on a monitor with groups, whose view sums theirs and has no evidence of its own."""
 
     def silence(self, now: float) -> float:
         """Seconds since a record was accepted, or since the run began."""
         return now - (self.last_observation or self.started)
 
     def is_stale(self, now: float) -> bool:
-        return self.silence(now) > self.definition.stale_after
+        return self.silence(now) > self.definition.stale_after or bool(self.silent_arms(now))
+
+    def silent_arms(self, now: float) -> dict[str, float]:
+        """Of arms that come apart, those without a usable record for too long, with the seconds."""
+        if self.definition.pairing is None:
+            return {}
+        arms = zip(self.definition.arms, self.counts.arm_times, strict=True)
+        silences = {arm: now - (last or self.started) for arm, last in arms}
+        return {arm: span for arm, span in silences.items() if span > self.definition.stale_after}
+
+    def status(self, now: float) -> Status:
+        """The reading's, except that nothing passes on old data."""
+        status = self.reading.status
+        if status == "within" and any(
+            v.is_stale(now) for v in (self.groups or {"": self}).values()
+        ):
+            return "undecided"
+        return status
+
+
+def parent_view(
+    definition: Definition,
+    empty: Feed,
+    groups: Mapping[str, View],
+    counts: Counts,
+    run: int,
+    started: float,
+    crossings: int,
+) -> View:
+    """A monitor with groups is crossed if any of them is, and within only if all are."""
+    statuses = {view.reading.status for view in groups.values()} or {"warming"}
+    status: Status = "crossed" if "crossed" in statuses else "undecided"
+    last = max((view.last_observation or 0 for view in groups.values()), default=0)
+    return View(
+        definition=definition,
+        monitor=empty.monitor,
+        reading=Reading(counts.rows, status=statuses.pop() if len(statuses) == 1 else status),
+        timeline=Timeline(),
+        columns=tuple(empty.columns),
+        rejected=counts.rejected,
+        crossings=crossings,
+        run=run,
+        started=started,
+        last_observation=last or None,
+        rate=Rate(sum(view.rate.at(last) for view in groups.values()), last),
+        counts=counts,
+        groups=groups,
+    )
 
 
 @dataclass(frozen=True)
@@ -63,3 +116,5 @@ class Snapshot:
     durable_at: float
     """When the store last held everything that had been read."""
     taken_at: float
+    reloaded: bool = True
+    """False from a refused reload until one succeeds."""

@@ -14,7 +14,7 @@ from pairwatch_agent.tracker import Tracker
 
 STEPS = {
     "between-monitors": (Tracker, "take"),
-    "before-writing": (Tracker, "checkpoint"),
+    "before-writing": (Tracker, "checkpoints"),
     "between-rows": (SqliteStore, "_write"),
     "after-commit": (SqliteStore, "save"),
     "after-publishing": (Agent, "_publish"),

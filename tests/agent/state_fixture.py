@@ -35,10 +35,10 @@ def write(folder, monitors=MONITORS):
     config = load(path)
     trackers = [Tracker(Blueprint(definition)) for definition in config.monitors]
     for tracker in trackers:
-        tracker.cursor.move({0: 0})
+        tracker.cursors["t"].move({0: 0})
         tracker.take(batch(0, SAVED), TIME)
     with open_store(config.state) as store:
-        store.save([tracker.checkpoint() for tracker in trackers])
+        store.save([row for tracker in trackers for row in tracker.checkpoints()])
     return path, config.state
 
 

@@ -118,7 +118,9 @@ def test_a_changed_monitor_is_refused_until_it_is_reset(saved, refusal, cli, cha
     assert "goes on from n = 0" in cli("check", config)[1]
     ledger = peek(state)["shift"].ledger
     assert (ledger.run, ledger.crossings) == (2, 1)
-    assert ledger.offsets == (None if "topic" in change else {0: SAVED + 1})
+    assert [place.offsets for place in ledger.places.values()] == [
+        None if "topic" in change else {0: SAVED + 1}
+    ]
     assert peek(state)["level"] == other
 
 

@@ -31,5 +31,9 @@ def run(args: argparse.Namespace) -> int:
         n = trackers[monitor.name].view().reading.n
         state = f"goes on from n = {n:,}" if monitor.name in saved else "new"
         what = f"{monitor.settings.statistic} of {' against '.join(monitor.arms)}"
+        if monitor.pairing:
+            what += f" in {', '.join(monitor.x)}, joined by {monitor.pairing.join},"
+        if monitor.grouping:
+            what += f" for each {', '.join(monitor.grouping.paths)}"
         print(printable(f"  {monitor.name}: {what} on topic {monitor.topic} ({state})"))
     return 0

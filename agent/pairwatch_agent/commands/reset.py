@@ -9,7 +9,7 @@ from pairwatch_agent.web import client
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("name", metavar="NAME", help="the monitor")
+    parser.add_argument("name", metavar="NAME", help="a monitor, or one group as NAME/GROUP")
     where = parser.add_mutually_exclusive_group()
     client.add_url(where)
     where.add_argument(

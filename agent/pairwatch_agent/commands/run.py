@@ -4,7 +4,7 @@ import argparse
 import gc
 from pathlib import Path
 
-from pairwatch_agent.signals import stop_request
+from pairwatch_agent.signals import reload_request, stop_request
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,13 +12,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    with stop_request() as stopping:
+    with stop_request() as stopping, reload_request() as reloading:
         from pairwatch_agent.config import load
         from pairwatch_agent.logs import configure, log
 
         config = load(args.config)
         configure(config.secrets)
 
+        from pairwatch_agent.reloading import reload
         from pairwatch_agent.service import serve
 
         with serve(config) as (agent, url):
@@ -26,8 +27,14 @@ def run(args: argparse.Namespace) -> int:
             log.info("monitors: %d; state: %s", len(config.monitors), config.state)
             # Decoding sets off the collector often; it need not walk the libraries each time.
             gc.freeze()
+
+            def between_polls() -> bool:
+                if reloading():
+                    reload(agent, args.config, config)
+                return stopping()
+
             try:
-                saved = agent.run(stopping)
+                saved = agent.run(between_polls)
             except Exception:
                 log.exception("the agent failed; a restart goes on from the last checkpoint")
                 return 1

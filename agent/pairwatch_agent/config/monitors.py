@@ -8,13 +8,23 @@ from typing import Any
 
 from pairwatch.errors import SettingError
 from pairwatch.settings import Settings
-from pairwatch_agent import paths
 from pairwatch_agent.config.document import Table
+from pairwatch_agent.config.routing import (
+    ROUTING_KEYS,
+    Condition,
+    Grouping,
+    Pairing,
+    parse_filter,
+    parse_grouping,
+    parse_pairing,
+    parse_paths,
+)
 from pairwatch_agent.errors import UserError
 
 MAX_NAME = 128
 _SETTINGS = tuple(setting.name for setting in fields(Settings))
-MONITOR_KEYS = ("name", "topic", "x", "y", "categories", "reference", "stale_after", *_SETTINGS)
+_OWN = ("name", "topic", "x", "y", "categories", "reference", "stale_after")
+MONITOR_KEYS = (*_OWN, *ROUTING_KEYS, *_SETTINGS)
 _TOPIC = re.compile(r"[A-Za-z0-9._-]{1,249}")
 
 
@@ -23,7 +33,8 @@ class Definition:
     """One monitor of the config file."""
 
     name: str
-    topic: str
+    topics: tuple[str, ...]
+    """One, or one for each arm."""
     x: tuple[str, ...]
     y: tuple[str, ...]
     """Empty for one sample."""
@@ -33,28 +44,54 @@ class Definition:
     settings: Settings
     folder: Path
     """Where a user's kernel is imported from."""
+    pairing: Pairing | None = None
+    """None where each record holds a whole row."""
+    filter: tuple[Condition, ...] = ()
+    grouping: Grouping | None = None
+
+    @property
+    def topic(self) -> str:
+        """For display."""
+        return ",".join(self.topics)
+
+    @property
+    def live_arms(self) -> tuple[str, ...]:
+        """Display names of the arms that are read from Kafka."""
+        if self.pairing:
+            return self.pairing.arms
+        return tuple(", ".join(arm) for arm in (self.x, self.y) if arm)
 
     @property
     def arms(self) -> tuple[str, ...]:
         """Display names, in the order of a histogram's `x` and `y`."""
-        live = tuple(", ".join(arm) for arm in (self.x, self.y) if arm)
-        return live if self.reference is None else ("reference", *live)
+        return self.live_arms if self.reference is None else ("reference", *self.live_arms)
+
+    def name_of(self, group: str) -> str:
+        return f"{self.name}/{group}" if group else self.name
 
 
 def parse_monitors(top: Table, folder: Path) -> tuple[Definition, ...]:
-    tables = top.values.get("monitor")
-    if not (tables and isinstance(tables, list) and all(isinstance(t, dict) for t in tables)):
+    given = top.values.get("monitor")
+    if not (given and isinstance(given, list) and all(isinstance(t, dict) for t in given)):
         raise UserError("needs at least one monitor, each under a line [[monitor]]")
-    shared = _family(top.table("family"), len(tables)) if "family" in top.values else {}
-    monitors: dict[str, Definition] = {}
-    for number, values in enumerate(tables, 1):
+    tables = []
+    for number, values in enumerate(given, 1):
         label = values["name"] if isinstance(values.get("name"), str) else number
-        table = Table(values, f"monitor {label!r}: ", MONITOR_KEYS)
+        tables.append(Table(values, f"monitor {label!r}: ", MONITOR_KEYS))
+    count = sum(map(_most_tests, tables))
+    shared = _family(top.table("family"), count) if "family" in top.values else {}
+    monitors: dict[str, Definition] = {}
+    for table in tables:
         monitor = _monitor(table, shared, folder)
         if monitor.name in monitors:
             raise table.error("name", "is used twice")
         monitors[monitor.name] = monitor
     return tuple(monitors.values())
+
+
+def _most_tests(table: Table) -> int:
+    grouping = parse_grouping(table)
+    return grouping.max_groups if grouping else 1
 
 
 def _family(values: Mapping[str, Any], count: int) -> dict[str, Any]:
@@ -72,40 +109,46 @@ def _family(values: Mapping[str, Any], count: int) -> dict[str, Any]:
 
 
 def _monitor(table: Table, shared: Mapping[str, Any], folder: Path) -> Definition:
-    name, topic = table.text("name"), table.text("topic")
+    name, topics = table.text("name"), table.texts("topic") or (table.text("topic"),)
     if len(name) > MAX_NAME or "/" in name or not name.isprintable() or name != name.strip(" ."):
         raise table.error(
             "name",
             f"must be at most {MAX_NAME} printable characters, "
             "with no '/' and no space or dot at either end",
         )
-    if not _TOPIC.fullmatch(topic):
+    if len(topics) > 2 or len(set(topics)) < len(topics):
+        raise table.error("topic", "must be one topic, or two that differ: one for each arm")
+    if not all(map(_TOPIC.fullmatch, topics)):
         raise table.error("topic", "must be a Kafka topic's name: letters, digits, '.', '_', '-'")
     if "x" not in table.values:
         raise table.error("x", "is required")
-    reference = None
+    pairing, reference = parse_pairing(table, topics), None
     if "reference" in table.values:
         if "y" in table.values:
             raise table.error("y", "cannot go with reference, which is the other arm")
+        if pairing:
+            raise table.error("reference", "cannot go with arm or two topics")
         reference = folder / table.text("reference")
     for key in shared:
         if key in table.values:
             raise table.error(key, "is set by [family]; remove it here")
     own = {key: table.values[key] for key in _SETTINGS if key in table.values}
     try:
-        settings = Settings.of({**own, **shared})
+        settings = Settings.of({"family": _most_tests(table), **own, **shared})
     except SettingError as error:
         raise table.error(error.key, error.problem) from None
-    x, y, categories = (_paths(table, key) for key in ("x", "y", "categories"))
-    stale_after = table.seconds("stale_after", 300)
-    return Definition(name, topic, x, y, categories, reference, stale_after, settings, folder)
-
-
-def _paths(table: Table, key: str) -> tuple[str, ...]:
-    texts = table.texts(key)
-    for text in texts:
-        try:
-            paths.parse(text)
-        except ValueError as error:
-            raise table.error(key, f"is wrong: {error}") from None
-    return texts
+    x, y, categories = (parse_paths(table, key) for key in ("x", "y", "categories"))
+    return Definition(
+        name=name,
+        topics=topics,
+        x=x,
+        y=y or (x if pairing else ()),
+        categories=categories,
+        reference=reference,
+        stale_after=table.seconds("stale_after", 300),
+        settings=settings,
+        folder=folder,
+        pairing=pairing,
+        filter=parse_filter(table),
+        grouping=parse_grouping(table),
+    )

@@ -6,26 +6,53 @@ from typing import Any, Protocol
 
 import msgspec
 
+from pairwatch_agent.counts import Counts
 
-class Ledger(msgspec.Struct, frozen=True, kw_only=True):
-    """All of a checkpoint but the monitor's own bytes. Stored as JSON under these names."""
 
-    definition: dict[str, Any]
-    """Whatever in the config decides the readings."""
+class Place(msgspec.Struct, frozen=True):
+    """A stored `Cursor`."""
+
     offsets: dict[int, int] | None
-    """The next offset to read, by partition; None until the monitor has been given a start."""
-    topic_id: str | None = None
+    topic_id: str | None
+
+
+class Chapter(msgspec.Struct, frozen=True, kw_only=True):
+    """The present run of a monitor without groups, or of one group. Times are Unix seconds."""
+
     run: int
     started: float
-    """When this run began, in Unix seconds, as are the other times."""
-    last_observation: float | None
-    earlier_crossings: int
-    """Those of the runs before this one."""
     crossings: int
-    feed: dict[str, Any]
-    """Rejections by reason, and the layout of the records."""
+    """Those of earlier runs too."""
+    lane: dict[str, Any]
+    """Counts, waiting records, and the layout of the records."""
     point_times: dict[int, float]
     event_times: dict[str, float]
+
+
+class Ledger(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """All of a checkpoint but the monitor's own bytes. Stored as JSON under these names.
+
+    A group's has only a `chapter`, and that of a monitor with groups has all else.
+    """
+
+    definition: dict[str, Any] = {}
+    """Whatever in the config decides the readings."""
+    places: dict[str, Place] = {}
+    """By topic."""
+    run: int = 1
+    started: float = 0.0
+    crossings: int = 0
+    counts: Counts = Counts()
+    """The records that are in no chapter."""
+    clock: dict[str, dict[int, tuple[float, float]]] = {}
+    slots: dict[str, int] = {}
+    """Where each group is stored. A retired group's slot is used again, so nothing piles up."""
+    chapter: Chapter | None = None
+
+
+def slot_name(monitor: str, slot: int) -> str:
+    """The name of a group's checkpoint. No monitor's name has a slash."""
+    return f"{monitor}/{slot}"
 
 
 @dataclass(frozen=True)

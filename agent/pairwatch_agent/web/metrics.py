@@ -26,6 +26,14 @@ _PER_MONITOR: tuple[tuple[Kind, str, str, Callable[[View], float | None]], ...] 
     (Gauge, "p_value", "The anytime p-value.", lambda v: v.reading.p_value),
     (Gauge, "crossed", "1 while the monitor is crossed.", lambda v: v.reading.status == "crossed"),
     (Counter, "crossings", "Crossings, over all resets.", lambda v: v.crossings),
+    (Counter, "filtered_records", "Records left out on purpose.", lambda v: v.counts.filtered),
+    (
+        Gauge,
+        "waiting_records",
+        "Records that wait for a partner.",
+        lambda v: v.counts.waiting if v.definition.pairing else None,
+    ),
+    (Gauge, "groups", "Groups held.", lambda v: None if v.groups is None else len(v.groups)),
     (Counter, "observations", "Records accepted since the last reset.", lambda v: v.reading.n),
     (
         Gauge,
@@ -43,6 +51,8 @@ _PER_MONITOR: tuple[tuple[Kind, str, str, Callable[[View], float | None]], ...] 
     (Gauge, "block_rows", "Rows averaged into one observation.", lambda v: v.reading.block),
     (Gauge, "onset_observation", "Rows before the change, roughly.", lambda v: v.reading.onset),
 )
+# A monitor with groups leaves these to them, so that one crossing is one alert.
+_OF_EVIDENCE = ("crossed", "crossings", "dependent", "block_rows")
 
 
 def registry(latest: Callable[[], Snapshot]) -> CollectorRegistry:
@@ -60,15 +70,51 @@ class _SnapshotCollector(Collector):
     def collect(self) -> Iterator[Metric]:
         snapshot = self._latest()
         for kind, name, text, value in _PER_MONITOR:
-            samples = (([monitor], value(view)) for monitor, view in snapshot.views.items())
+            views = _judged(snapshot) if name in _OF_EVIDENCE else snapshot.views.items()
+            samples = (([monitor], value(view)) for monitor, view in views)
             yield _family(kind, name, text, ["monitor"], samples)
         yield from _labelled(snapshot)
+        yield from _arms(snapshot)
         yield from _agent(snapshot)
         yield _family(Gauge, "build_info", "Always 1.", ["version"], [([self._version], 1)])
 
 
+def _judged(snapshot: Snapshot) -> Iterable[tuple[str, View]]:
+    return [(name, view) for name, view in snapshot.views.items() if view.groups is None]
+
+
+def _arms(snapshot: Snapshot) -> Iterator[Metric]:
+    arms = [
+        ([name, arm], view.counts, at)
+        for name, view in snapshot.views.items()
+        if view.definition.pairing
+        for at, arm in enumerate(view.definition.arms)
+    ]
+    yield _family(
+        Counter,
+        "arm_records",
+        "Usable records of one arm since the last reset, paired or not.",
+        ["monitor", "arm"],
+        ((labels, counts.arm_records[at]) for labels, counts, at in arms),
+    )
+    yield _family(
+        Gauge,
+        "arm_last_record_timestamp_seconds",
+        "When a usable record of one arm was last read.",
+        ["monitor", "arm"],
+        ((labels, counts.arm_times[at] or None) for labels, counts, at in arms),
+    )
+    yield _family(
+        Counter,
+        "unpaired_records",
+        "Usable records that got no partner.",
+        ["monitor", "arm"],
+        ((labels, counts.unpaired[at]) for labels, counts, at in arms),
+    )
+
+
 def _labelled(snapshot: Snapshot) -> Iterator[Metric]:
-    views = snapshot.views.items()
+    views, judged, now = snapshot.views.items(), _judged(snapshot), time.time()
     # Every reason is there from the start, or `increase` would miss a first rejection.
     yield _family(
         Counter,
@@ -82,7 +128,7 @@ def _labelled(snapshot: Snapshot) -> Iterator[Metric]:
         "status",
         "1 for the monitor's status, 0 for the others.",
         ["monitor", "status"],
-        (([name, s], v.reading.status == s) for name, v in views for s in get_args(Status)),
+        (([name, s], v.status(now) == s) for name, v in judged for s in get_args(Status)),
     )
     yield _family(
         Gauge,
@@ -111,6 +157,9 @@ def _about(view: View) -> list[str]:
 
 def _agent(snapshot: Snapshot) -> Iterator[Metric]:
     yield Gauge("pairwatch_kafka_up", "1 while Kafka answers.", snapshot.kafka_up)
+    yield Gauge(
+        "pairwatch_config_reload_successful", "0 after a refused reload.", snapshot.reloaded
+    )
     yield _family(
         Gauge,
         "consumer_lag",

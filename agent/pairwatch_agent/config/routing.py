@@ -1,0 +1,153 @@
+"""The keys of a `[[monitor]]` that say which records count, and how they are paired and grouped."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pairwatch.errors import suggestion
+from pairwatch_agent import paths
+from pairwatch_agent.config.document import Table, expand
+
+_PAIRING_KEYS = ("join", "join_field", "max_wait", "max_waiting")
+_GROUPING_KEYS = ("max_groups", "retire_after")
+ROUTING_KEYS = ("arm", "arms", *_PAIRING_KEYS, "filter", "group_by", *_GROUPING_KEYS)
+_JOINS = ("arrival", "key", "order")
+_TESTS = {"not", "min", "max"}
+
+Scalar = str | int | float | bool
+
+
+@dataclass(frozen=True)
+class Pairing:
+    """How single records become pairs."""
+
+    arm: str | None
+    """The path of the label, or None where each arm has its own topic."""
+    arms: tuple[str, ...]
+    """The two labels, or the two topics."""
+    join: str
+    join_field: tuple[str, ...]
+    """The key's path in each arm; empty for the record's own key."""
+    max_wait: float
+    max_waiting: int
+
+
+@dataclass(frozen=True)
+class Grouping:
+    paths: tuple[str, ...]
+    max_groups: int
+    retire_after: float
+
+
+@dataclass(frozen=True)
+class Condition:
+    """One test of a filter: `in` or `not` some values, or `min` or `max` one number."""
+
+    path: str
+    test: str
+    values: tuple[Scalar, ...]
+
+
+def parse_paths(table: Table, key: str) -> tuple[str, ...]:
+    return tuple(_path(table, key, text) for text in table.texts(key))
+
+
+def parse_pairing(table: Table, topics: tuple[str, ...]) -> Pairing | None:
+    arm, arms = None, topics
+    if "arm" in table.values:
+        if len(topics) == 2:
+            raise table.error("arm", "cannot go with two topics, which are the arms")
+        arm, labels = _path(table, "arm", table.text("arm")), table.values.get("arms")
+        if not (isinstance(labels, list) and len(labels) == 2 and all(map(_is_scalar, labels))):
+            raise table.error("arms", 'must be two labels, such as ["baseline", "canary"]')
+        arms = tuple(_spelt(label) for label in labels)
+    else:
+        _refuse(table, ("arms",), "arm, the path of the label")
+    if len(arms) == 1:
+        _refuse(table, _PAIRING_KEYS, "arm or two topics")
+        return None
+    fields = parse_paths(table, "join_field")
+    join = table.text("join", "key" if fields else "arrival")
+    if join not in _JOINS:
+        raise table.error("join", f"must be one of {', '.join(_JOINS)}{suggestion(join, _JOINS)}")
+    if join != "key":
+        _refuse(table, ("join_field",), 'join = "key"')
+    if len(fields) > 2:
+        raise table.error("join_field", "must be one path, or one for each arm")
+    room = 10_000 if "group_by" in table.values else 100_000
+    return Pairing(
+        arm,
+        arms,
+        join,
+        (fields * 2)[:2],
+        table.seconds("max_wait", 60 if join == "arrival" else 600),
+        _whole(table, "max_waiting", room, 10_000_000),
+    )
+
+
+def parse_grouping(table: Table) -> Grouping | None:
+    if "group_by" not in table.values:
+        _refuse(table, _GROUPING_KEYS, "group_by")
+        return None
+    return Grouping(
+        parse_paths(table, "group_by"),
+        _whole(table, "max_groups", 50, 10_000),
+        table.seconds("retire_after", 86_400),
+    )
+
+
+def parse_filter(table: Table) -> tuple[Condition, ...]:
+    given = table.values.get("filter", {})
+    if not isinstance(given, dict):
+        raise table.error("filter", 'must be a table, such as { env = "prod" }')
+    return tuple(sorted(_conditions(table, "", given), key=lambda c: (c.path, c.test)))
+
+
+def _conditions(table: Table, prefix: str, given: Mapping[str, Any]) -> Iterator[Condition]:
+    for key, value in given.items():
+        is_test = bool(prefix) and key in _TESTS
+        path = prefix if is_test else _path(table, "filter", f"{prefix}.{key}" if prefix else key)
+        if isinstance(value, dict) and value and not is_test:
+            yield from _conditions(table, path, value)
+            continue
+        test, where = key if is_test else "in", f"filter on {path!r}"
+        value = expand(value, table.where + where)
+        values = tuple(value) if isinstance(value, list) else (value,)
+        if test in ("min", "max") and not (type(value) in (int, float) and _is_scalar(value)):
+            raise table.error(where, f"needs a number for {test}, without quotes")
+        if not values or not all(map(_is_scalar, values)):
+            raise table.error(where, "must be a value, a list, or a table of not, min and max")
+        yield Condition(path, test, values)
+
+
+def _is_scalar(value: Any) -> bool:
+    if isinstance(value, str):
+        return bool(value.strip())
+    return isinstance(value, int | float) and abs(value) < 1e30 and math.isfinite(value)
+
+
+def _spelt(label: Scalar) -> str:
+    if isinstance(label, float) and label.is_integer():
+        return str(int(label))
+    return str(label).lower() if isinstance(label, bool) else str(label)
+
+
+def _path(table: Table, key: str, text: str) -> str:
+    try:
+        return paths.parse(text).text
+    except ValueError as error:
+        raise table.error(key, f"is wrong: {error}") from None
+
+
+def _whole(table: Table, key: str, default: int, most: int) -> int:
+    value = table.values.get(key, default)
+    if type(value) is not int or not 1 <= value <= most:
+        raise table.error(key, f"must be a whole number from 1 to {most:,}")
+    return value
+
+
+def _refuse(table: Table, keys: tuple[str, ...], needed: str) -> None:
+    for key in keys:
+        if key in table.values:
+            raise table.error(key, f"needs {needed}")

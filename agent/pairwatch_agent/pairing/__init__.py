@@ -1,0 +1,1 @@
+"""Single records into pairs. Nothing here looks at a measured value."""
