@@ -7,6 +7,7 @@ import time
 from contextlib import ExitStack
 from dataclasses import fields
 from pathlib import Path
+from urllib.parse import quote
 
 import pytest
 
@@ -84,6 +85,24 @@ def test_the_manual_has_every_metric_field_and_reason(agent):
     metrics = set(re.findall(r"# TYPE (pairwatch_\w+)", agent.request("/metrics")[1]))
     assert metrics == set(re.findall(r"`(pairwatch_\w+)", manual))
     assert [key for key in (*agent.monitor("shift"), *REASONS) if f"`{key}`" not in manual] == []
+
+
+def test_a_group_is_reached_with_a_plain_or_an_encoded_slash(broker, topic, tmp_path):
+    groups = {"eu": 1, "a/b": 2, "history": 3, "reset": 4, "/api/": 5, "100%2F": 6}
+    config = write_config(tmp_path, broker.address, [monitor("m", topic, group_by="g")])
+    broker.send(topic, [{"g": g, **pair} for g, n in groups.items() for pair in pairs(n)])
+    with RunningAgent(config) as agent:
+        agent.counted("m", 21)
+        names = {m["n"]: m["name"] for m in agent.request("/api/v1/monitors")[1]["monitors"]}
+        for n in groups.values():
+            assert agent.monitor(names[n])["n"] == n
+            plain = f"/api/v1/monitors/{quote(names[n])}"
+            assert agent.request(f"{plain}/history")[1]["points"][-1]["n"] == n
+            # Plainly spelt, m/history is the history of m.
+            assert agent.request(plain)[1].get("n") == (None if n == 3 else n)
+        signed = {"Authorization": f"Bearer {TOKEN}"}
+        answer = agent.request("/api/v1/monitors/m/reset/reset", "POST", signed)[1]
+        assert (answer["name"], answer["n"], agent.monitor("m/eu")["n"]) == ("m/reset", 0, 1)
 
 
 def test_history_spans_the_run(agent):

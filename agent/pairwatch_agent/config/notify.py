@@ -60,9 +60,9 @@ def parse_notify(top: Table, folder: Path, monitors: tuple[Definition, ...]) -> 
     for number, values in enumerate(tables, 1):
         table = Table(values, f"[[notify]] {number}: ", NOTIFY_KEYS)
         target = _target(table, folder)
+        _check_patterns(table, [monitor.name for monitor in monitors])
         if target.name in targets:
             raise table.error("name", f"{target.name!r} is used twice; give each target its own")
-        _check_patterns(table, [monitor.name for monitor in monitors])
         targets[target.name] = target
     return tuple(targets.values())
 

@@ -20,6 +20,9 @@ from pairwatch_agent.state.checkpoint import StoreError
 
 _TICK_SECONDS = 0.1
 _PARTING_SECONDS = 2.0
+# With very many monitors, looks are spaced out, to leave the CPU and the disk to the consumer.
+_REST_PER_LOOK = 9
+_LONGEST_REST_SECONDS = 5.0
 
 
 class Notifier(Collector):
@@ -48,7 +51,7 @@ class Notifier(Collector):
         deliveries = [partial(courier.deliver, self._allowed) for courier in self._couriers]
         threads = [
             threading.Thread(target=self._repeat, args=[job], name="notify", daemon=True)
-            for job in ([self.look, *deliveries] if deliveries else [])
+            for job in ([self._look_and_rest, *deliveries] if deliveries else [])
         ]
         for thread in threads:
             thread.start()
@@ -87,6 +90,11 @@ class Notifier(Collector):
             failed.add_metric([courier.target.name], courier.failures)
             pending.add_metric([courier.target.name], courier.outbox.pending())
         yield from (sent, failed, pending)
+
+    def _look_and_rest(self) -> None:
+        began = time.monotonic()
+        self.look()
+        self._stopped.wait(min(_REST_PER_LOOK * (time.monotonic() - began), _LONGEST_REST_SECONDS))
 
     def _allowed(self) -> bool:
         return not self._stopped.is_set() and self._active()

@@ -38,6 +38,11 @@ class _Progress(_Versioned):
     queues: dict[str, list[Notice]]
 
 
+def _is_judged(view: View | None) -> bool:
+    """A monitor with groups only sums them up, and each of them tells for itself."""
+    return view is not None and view.groups is None
+
+
 class Outbox:
     """Safe for any thread. Until `open` and after `close` it is empty, and takes nothing."""
 
@@ -74,10 +79,10 @@ class Outbox:
                 return
             views, now = latest(), time.time()
             for name, view in views.items():
-                if view.crossings or name in progress.marks:
+                if (view.crossings or name in progress.marks) and _is_judged(view):
                     self._look(progress, name, view, now)
             for name, mark in progress.marks.items():
-                if mark.open and not (name in views and self.target.wants(name)):
+                if mark.open and not (_is_judged(views.get(name)) and self.target.wants(name)):
                     self._queue(progress, name, news.close(mark, "removed", now))
             if self._unsaved:
                 self._shelf.save(self._key, msgspec.json.encode(progress))

@@ -44,17 +44,11 @@ def _unauthorized(problem: str) -> Response:
     return failure(401, advice, {"WWW-Authenticate": "Bearer"})
 
 
-def _unknown(name: str, views: Mapping[str, View]) -> Response:
-    groups = [other for other in views if other.startswith(f"{name}/")]
-    hint = f"; name one of its groups, such as {groups[0]!r}" if groups else suggestion(name, views)
-    return failure(404, f"no monitor is named {name!r}{hint}")
-
-
 def _json(document: Any) -> Response:
     return Response(200, msgspec.json.encode(document, enc_hook=lambda number: number.item()))
 
 
-def _locate(route: str, views: Mapping[str, View]) -> tuple[str, str | None]:
+def _locate(route: str, method: str, views: Mapping[str, View]) -> tuple[str, str | None]:
     """The monitor and the part that a route names. A slash in a name may be plain or encoded.
 
     Of the readings of `a/b/history`, the history of `a/b` wins if there is such a monitor.
@@ -65,7 +59,9 @@ def _locate(route: str, views: Mapping[str, View]) -> tuple[str, str | None]:
         if slash and last in _PARTS:
             readings.append((unquote(head), last))
         readings.append((unquote(text), None))
-    return next((reading for reading in readings if reading[0] in views), readings[0])
+    known = [reading for reading in readings if reading[0] in views]
+    fitting = [(name, part) for name, part in known if (part == "reset") == (method == "POST")]
+    return (fitting or known or readings)[0]
 
 
 class Api:
@@ -84,7 +80,7 @@ class Api:
             return _unauthorized("this agent needs its token")
         name, part = None, None
         if page.startswith(_MONITORS):
-            name, part = _locate(path.removeprefix(_MONITORS), views)
+            name, part = _locate(path.removeprefix(_MONITORS), method, views)
         elif page not in ("", *_PAGES):
             return failure(404, f"no such route; try {', '.join(_PAGES)}")
         allowed = ("POST",) if part == "reset" else ("GET", "HEAD")
@@ -95,7 +91,8 @@ class Api:
         if part == "reset" and (refusal := self._guard(headers)):
             return refusal
         if name not in views:
-            return _unknown(name[:200], views)
+            name = name[:200]
+            return failure(404, f"no monitor is named {name!r}{suggestion(name, views)}")
         return self._reset(name) if part == "reset" else self._monitor(views[name], part)
 
     def _page(self, path: str, headers: Message) -> Response:
