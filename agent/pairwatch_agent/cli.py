@@ -16,6 +16,7 @@ from pairwatch_agent.terminal import printable
 # Each name is a module of `pairwatch_agent.commands`.
 COMMANDS = {
     "demo": "watch real flight data stream through an embedded Kafka broker",
+    "init": "sample a topic or a file and write a starting config",
     "run": "run the agent",
     "check": "validate a config file",
     "status": "show the monitors of a running agent",

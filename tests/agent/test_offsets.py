@@ -8,13 +8,12 @@ import time
 
 from confluent_kafka import Consumer, Producer, TopicPartition
 
-from pairwatch_agent.blueprint import Blueprint
 from pairwatch_agent.config import load
+from pairwatch_agent.cursor import Cursor
 from pairwatch_agent.kafka import placement
 from pairwatch_agent.kafka.survey import Bounds, Survey, Surveyor
 from pairwatch_agent.service import serve
-from pairwatch_agent.tracker import Tracker
-from tests.agent.streams import NOWHERE, monitor, pairs
+from tests.agent.streams import monitor, pairs
 from tests.support import broker as hosting
 from tests.support.agent import RunningAgent, write_config
 
@@ -83,16 +82,22 @@ def test_records_that_expire_under_a_paused_agent_are_counted(broker, topic, tmp
         assert "expired unread" in agent.log
 
 
-def test_placement_waits_for_every_end_and_rewinds_a_new_topic(tmp_path):
-    (definition,) = load(write_config(tmp_path, NOWHERE, [monitor("m", "t")])).monitors
-    tracker = Tracker(Blueprint(definition))
-    placement.begin(tracker, {0: Bounds(0, 50), 1: None}, from_latest=True)
-    assert tracker.offsets is None
-    placement.begin(tracker, {0: Bounds(0, 50), 1: Bounds(0, 9)}, from_latest=True)
-    assert placement.resume([tracker], 0, Bounds(0, 60)) == 50
-    assert placement.resume([tracker], 1, Bounds(0, 3)) == 0
-    assert placement.resume([tracker], 2, Bounds(4, 8)) == 4
-    assert tracker.view().rejected == {}
+def test_placement_waits_for_every_end_and_rewinds_a_topic_without_an_id():
+    expired = []
+    cursor = Cursor("m", "t", expired.append)
+    placement.begin(cursor, {0: Bounds(0, 50), 1: None}, from_latest=True)
+    assert cursor.offsets is None
+    placement.begin(cursor, {0: Bounds(0, 50), 1: Bounds(0, 9)}, from_latest=True)
+    assert placement.resume([cursor], 0, Bounds(0, 60)) == 50
+    assert (placement.resume([cursor], 1, Bounds(0, 3)), sum(expired)) == (0, 0)
+    assert (placement.resume([cursor], 2, Bounds(4, 8)), sum(expired)) == (4, 4)
+
+
+def test_records_that_expired_before_a_monitor_began_are_no_loss():
+    expired = []
+    cursor = Cursor("m", "t", expired.append)
+    placement.begin(cursor, {0: Bounds(40, 50)}, from_latest=False)
+    assert (placement.resume([cursor], 0, Bounds(40, 50)), sum(expired)) == (40, 0)
 
 
 def test_the_broker_goes_away_and_comes_back(tmp_path):

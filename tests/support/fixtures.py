@@ -1,5 +1,7 @@
 """Fixtures for any folder of tests. Import the ones you need in its conftest.py."""
 
+import atexit
+import functools
 import os
 from contextlib import closing
 
@@ -7,6 +9,7 @@ import pytest
 
 from pairwatch_agent.cli import main
 from tests.support.broker import Broker
+from tests.support.kafka import RealKafka, require_kafka
 
 
 @pytest.fixture(scope="session")
@@ -31,3 +34,22 @@ def cli(capsys, monkeypatch):
         return status, *capsys.readouterr()
 
     return run
+
+
+@functools.cache
+def _process_kafka(base):
+    """Not a session fixture, of which each conftest.py that imports it would get its own."""
+    require_kafka()
+    (base / "kafka").mkdir()
+    node = RealKafka(base / "kafka")
+    atexit.register(node.kill)
+    return node
+
+
+@pytest.fixture
+def kafka(tmp_path_factory):
+    """The real broker, running. Mark its tests `xdist_group("kafka")`, so that they share one."""
+    node = _process_kafka(tmp_path_factory.getbasetemp())
+    if node.process is None or node.process.poll() is not None:
+        node.start()
+    return node

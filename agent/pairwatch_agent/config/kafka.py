@@ -37,7 +37,7 @@ SECRET = re.compile(
 )
 """Matches the properties, of Kafka and of the registry, whose values are never shown."""
 TOPIC = re.compile(r"[A-Za-z0-9._-]{1,249}")
-_FILE = re.compile(r".*\.(location|keytab|file)")
+FILE = re.compile(r".*\.(location|keytab|file)")
 _PYTHON_ONLY = re.compile(r".*_cb|logger|on_commit|default\.topic\.config")
 _OFTEN_USED = (
     *_DEFAULTS,
@@ -76,7 +76,7 @@ def parse_kafka(top: Table, folder: Path) -> KafkaConfig:
         if key in given:
             raise _error(key, "is given twice")
         given[key] = _text(key, expand(value, f"[kafka] {key}"))
-        if _FILE.fullmatch(key) and given[key] not in ("", "probe"):
+        if FILE.fullmatch(key) and given[key] not in ("", "probe"):
             given[key] = str(folder / given[key])
     start = given.pop("auto.offset.reset", "earliest").lower()
     if start not in _FROM_LATEST:

@@ -9,7 +9,8 @@ from attrs import evolve
 from confluent_kafka.schema_registry import Schema
 from confluent_kafka.schema_registry.avro import AvroDeserializer
 
-from pairwatch_agent.formats.framing import Read
+from pairwatch_agent.formats.avro_bounds import guard
+from pairwatch_agent.formats.framing import Read, tag_of
 from pairwatch_agent.formats.schema import NO_SUBJECTS, Schemas
 
 
@@ -20,11 +21,17 @@ def reader(schemas: Schemas) -> Read:
     }
     client: Any = Schemas(_as_written(schemas.root), references)
     # Given a schema, it parses it now, and a fault in the schema is not blamed on each record.
-    read: Any = AvroDeserializer(client, client.root, conf=NO_SUBJECTS)
-    texts = " ".join(s.schema_str for s in (client.root, *(v.schema for v in references.values())))
-    if '"bytes"' in texts or '"fixed"' in texts:
-        return lambda record: _plain(read(record))
-    return lambda record: read(record)
+    deserializer: Any = AvroDeserializer(client, client.root, conf=NO_SUBJECTS)
+    texts = [s.schema_str or "" for s in (client.root, *(v.schema for v in references.values()))]
+    check = guard(texts[0], texts[1:])
+    binary = any('"bytes"' in text or '"fixed"' in text for text in texts)
+
+    def read(record: bytes) -> Any:
+        if check:
+            check(record.removeprefix(tag_of(record) or b""))
+        return _plain(deserializer(record)) if binary else deserializer(record)
+
+    return read
 
 
 def _as_written(schema: Schema) -> Schema:

@@ -35,6 +35,7 @@ class Source:
         self._survey = Survey()
         self._highs: dict[str, dict[int, int]] = {}
         self._deleted: set[str] = set()
+        self._refreshed = 0.0
         self._connect()
 
     @property
@@ -114,7 +115,6 @@ class Source:
     def _connect(self) -> None:
         self._reader = Reader(self._clients, self._formats)
         self._surveyor = Surveyor(self._clients, sorted(self._readers))
-        self._refreshed = 0.0
         self._met: dict[str, tuple[str | None, int]] = {}
         """The id and the partition count of each topic, as this connection first read it."""
 

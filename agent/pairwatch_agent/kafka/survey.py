@@ -14,6 +14,7 @@ from confluent_kafka import (
     KafkaException,
     TopicPartition,
 )
+from confluent_kafka.admin import TopicMetadata
 
 from pairwatch_agent.kafka.clients import Clients
 from pairwatch_agent.kafka.identity import ask_ids, read_id
@@ -117,7 +118,7 @@ class Surveyor:
 
     def _partitions(self, names: Collection[str]) -> tuple[dict[str, list[int]], list[Place]]:
         """The partitions of each topic, and those of them that have a leader."""
-        found = {}
+        found: dict[str, TopicMetadata] = {}
         for asked in names if 0 < len(names) <= _MOST_ASKED_BY_NAME else [None]:
             cluster = self._client.list_topics(asked, timeout=_TIMEOUT)
             found |= cluster.topics

@@ -1,0 +1,1 @@
+"""A starting config from a sample of records, for `pairwatch init`."""

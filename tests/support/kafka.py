@@ -1,0 +1,144 @@
+"""A real Apache Kafka for tests, with a plain listener and a SASL_SSL one on the same node."""
+
+import os
+import shutil
+import subprocess
+import uuid
+from contextlib import suppress
+
+import pytest
+from confluent_kafka import (
+    OFFSET_BEGINNING,
+    Consumer,
+    KafkaError,
+    KafkaException,
+    Producer,
+    TopicPartition,
+)
+from confluent_kafka.admin import AdminClient, NewPartitions, NewTopic
+
+from tests.support.broker import send
+from tests.support.waiting import wait_until
+from tools import kafka as launcher
+
+USER, PASSWORD = "watcher", "password-for-tests"
+_STORE_PASSWORD = "store-for-tests"
+
+
+def require_kafka():
+    """Skip where the broker cannot run; in CI, fail."""
+    problem = launcher.missing()
+    if not problem and not shutil.which("keytool"):
+        problem = "the test certificate is made with Java's `keytool`, which is not on PATH"
+    if problem:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(problem)
+
+
+class RealKafka(launcher.Node):
+    """`start`, `stop`, `kill` and `restart` keep the ports and the data. Topics are never implied.
+
+    `secure_address` takes PLAIN with `USER` and `PASSWORD`, and SCRAM, under `certificate`.
+    """
+
+    def __init__(self, folder, settings=None):
+        secure_port = launcher.free_port()
+        self.secure_address = f"127.0.0.1:{secure_port}"
+        self.certificate = _certificate(folder)
+        login = "org.apache.kafka.common.security.{}LoginModule required {};"
+        own = {
+            "auto.create.topics.enable": "false",
+            "group.min.session.timeout.ms": "1000",
+            "log.cleaner.backoff.ms": "500",
+            "ssl.keystore.location": "broker.p12",
+            "ssl.keystore.type": "PKCS12",
+            "ssl.keystore.password": _STORE_PASSWORD,
+            "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512",
+            "listener.name.sasl_ssl.plain.sasl.jaas.config": login.format(
+                "plain.Plain", f'user_{USER}="{PASSWORD}"'
+            ),
+            "listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config": login.format(
+                "scram.Scram", ""
+            ),
+        }
+        listeners = {"SASL_SSL": secure_port}
+        super().__init__(folder, launcher.free_port(), listeners, own | (settings or {}))
+
+    def start(self):
+        super().start()
+        self.admin = AdminClient(self.properties())
+
+    def properties(self, **more):
+        """For a quiet client. Write `_` for the dots in a name."""
+        given = {name.replace("_", "."): value for name, value in more.items()}
+        return {"bootstrap.servers": self.address, "log_level": 0, **given}
+
+    def producer(self, **more):
+        return Producer(self.properties(enable_idempotence=True, **more))
+
+    def topic(self, name=None, partitions=4, config=None):
+        """Make a topic, and give its name once every partition can be written to."""
+        name = name or f"t-{uuid.uuid4().hex[:8]}"
+        new = NewTopic(name, partitions, 1, config=config or {})
+        self.admin.create_topics([new])[name].result(60)
+        self._wait_for(name, partitions)
+        return name
+
+    def grow(self, topic, partitions):
+        self.admin.create_partitions([NewPartitions(topic, partitions)])[topic].result(60)
+        self._wait_for(topic, partitions)
+
+    def delete(self, topic):
+        self.admin.delete_topics([topic])[topic].result(60)
+        wait_until(lambda: topic not in self.admin.list_topics(timeout=60).topics, "the deletion")
+
+    def expire(self, topic, offset, partition=0):
+        """Drop the records before this offset, as retention does."""
+        (done,) = self.admin.delete_records([TopicPartition(topic, partition, offset)]).values()
+        done.result(60)
+
+    def send(self, topic, records, partition=0, **settings):
+        """As `tests.support.broker.send`. A new producer each time remembers no deleted topic."""
+        producer = self.producer(**settings)
+        producer.list_topics(topic, timeout=60)
+        send(producer, topic, records, partition)
+
+    def read(self, topic):
+        """Every message that the topic holds."""
+        consumer = Consumer(self.properties(group_id="tests", enable_partition_eof=True))
+        numbers = consumer.list_topics(topic, timeout=60).topics[topic].partitions
+        consumer.assign([TopicPartition(topic, p, OFFSET_BEGINNING) for p in numbers])
+        messages, ended = [], set()
+
+        def more():
+            for message in consumer.consume(10_000, 0.05):
+                if not message.error():
+                    messages.append(message)
+                elif message.error().code() == KafkaError._PARTITION_EOF:
+                    ended.add(message.partition())
+            return ended == set(numbers)
+
+        wait_until(more, f"the end of {topic}")
+        consumer.close()
+        return messages
+
+    def _wait_for(self, topic, partitions):
+        def served():
+            # Asked of a new client, because an old one answers from what it remembers.
+            consumer = Consumer(self.properties(group_id="tests"))
+            asked = [TopicPartition(topic, p, OFFSET_BEGINNING) for p in range(partitions)]
+            try:
+                with suppress(KafkaException):
+                    if len(consumer.list_topics(topic, 5).topics[topic].partitions) == partitions:
+                        return not any(at.error for at in consumer.offsets_for_times(asked, 5))
+            finally:
+                consumer.close()
+
+        wait_until(served, f"the partitions of {topic}")
+
+
+def _certificate(folder):
+    store = ["-keystore", "broker.p12", "-storepass", _STORE_PASSWORD, "-alias", "broker"]
+    subject = ["-dname", "CN=broker", "-ext", "SAN=ip:127.0.0.1", "-keyalg", "EC"]
+    for task in (["-genkeypair", *subject], ["-exportcert", "-rfc", "-file", "broker.pem"]):
+        subprocess.run(["keytool", *task, *store], cwd=folder, check=True, capture_output=True)
+    return folder / "broker.pem"
