@@ -2,7 +2,6 @@
 
 import json
 import re
-import shutil
 import sys
 import tomllib
 from pathlib import Path
@@ -152,7 +151,7 @@ def test_the_image_gets_all_it_copies_and_keeps_its_state_on_the_volume():
 def test_systemd_accepts_the_unit(tmp_path):
     unit = (DOCKER / "systemd/pairwatch.service").read_text("utf-8")
     unit = unit.replace("/opt/pairwatch/bin", str(Path(sys.executable).parent))
-    (tmp_path / "pairwatch.service").write_text(unit.replace("/bin/kill", shutil.which("true")))
+    (tmp_path / "pairwatch.service").write_text(unit.replace("/bin/kill", sys.executable))
     said = run("systemd-analyze", "verify", "--man=no", tmp_path / "pairwatch.service")
     assert "pairwatch.service" not in said
 
