@@ -81,7 +81,8 @@ def _figure(monitor: Monitor, columns: Sequence[str], arms: Sequence[str]) -> Fi
     remarks = _wrapped([*notes, *chart.notes(reading, details, settings, columns)], 150)
 
     heights = [0.75 + 0.2 * len(sentence), 3.7 if course else 0.01, 2.4, 0.1 + 0.17 * len(remarks)]
-    figure = Figure(figsize=(10, sum(heights)), layout="constrained")
+    figure = Figure(figsize=(10, sum(heights)))
+    figure.set_layout_engine("constrained", w_pad=0.12)
     head, main, side, foot = figure.subfigures(4, 1, height_ratios=heights, squeeze=False)[:, 0]
     colour = chart.COLOURS["red"] if reading.status == "crossed" else _INK
     status = f"{chart.SYMBOLS[reading.status]} {reading.status}"
@@ -90,7 +91,7 @@ def _figure(monitor: Monitor, columns: Sequence[str], arms: Sequence[str]) -> Fi
     head.text(0.015, 0.05, numbers, va="bottom", color=_MUTED)
     foot.text(0.015, 1, "\n".join(remarks), va="top", color=_MUTED, size=8.5, linespacing=1.4)
     if course:
-        _draw(main.subplots(), course, 6)
+        _draw(main.subplots(), course, 8)
     if sides:
         widths = [1.8, 1, 1][: len(sides)]
         grid = side.subplots(1, len(sides), width_ratios=widths, squeeze=False)

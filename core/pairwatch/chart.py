@@ -148,7 +148,7 @@ def course(
         "crossed": _boxes((a, b, 1) for a, b in _crossed(rows)),
         "crossing": _marks(events, "crossed", x, y, at),
         "clearing": _marks(events, "cleared", x, y, at),
-        "onset": _apart([(a, 0), (a, 1)] for a in onsets),
+        "onset": _apart([(a, 0), (a, 1)] for a in onsets if 0 <= a <= 1),
         "window": window if reading.window_start else [],
     }
     sage = details.eigenvalues and details.null == 0
@@ -172,7 +172,7 @@ def distributions(histogram: Histogram, columns: Sequence[str], arms: Sequence[s
     names = ["reference", *arms] if histogram.y and len(arms) == 1 else arms
     counts = {"first": histogram.x, "second": histogram.y}
     shares = {role: [c / max(sum(arm), 1) for c in arm] for role, arm in counts.items() if arm}
-    size = Scale(0, 1.06 * max(map(max, shares.values())) or 1)
+    size = _steady(0, 1.03 * max(map(max, shares.values())) or 1, 2)
     legend = {role: shorten(name, 28) for role, name in zip(shares, names, strict=False)}
     title = "Latest rows" + (f" of {column(columns, histogram.column)}" if columns[1:] else "")
     if histogram.labels:
@@ -181,12 +181,12 @@ def distributions(histogram: Histogram, columns: Sequence[str], arms: Sequence[s
         series = {role: [(b, a) for a, b in path] for role, path in flat.items()}
         ticks = {y.place(k): shorten(label, 16) for k, label in enumerate(histogram.labels)}
         return Panel(title, size, y, size.ticks(0.2, _percent), ticks, "share", series, legend)
-    x = Scale(histogram.edges[0], histogram.edges[-1])
+    x = _steady(histogram.edges[0], histogram.edges[-1], 3)
     bins = list(pairwise(map(x.place, histogram.edges)))
     series = {}
     for role, arm in shares.items():
         steps = [(a, size.place(v)) for edges, v in zip(bins, arm, strict=True) for a in edges]
-        series[role] = [(0, 0), *steps, (1, 0)]
+        series[role] = [(bins[0][0], 0), *steps, (bins[-1][1], 0)]
     return Panel(title, x, size, x.ticks(0.17), size.ticks(0.2, _percent), "value", series, legend)
 
 
@@ -202,7 +202,7 @@ def spectrum(details: Details) -> list[Panel]:
         ("Share of alpha", [*shares, max(1 - sum(shares), 0)], _percent),
     ):
         x = Scale(-0.6, len(heights) - 0.4)
-        y = Scale(1.06 * min(0, *heights), 1.06 * max(0, *heights))
+        y = _steady(1.03 * min(0, *heights), 1.03 * max(0, *heights), 2)
         series = {
             "first": _bars(heights[:lead], x, y, -0.34, 0.68),
             "second": _bars(heights[lead:], x, y, lead - 0.34, 0.68),
@@ -287,6 +287,12 @@ def _level(settings: Mapping[str, Any]) -> str:
 
 def _known(value: float | None) -> TypeGuard[float]:
     return value is not None and math.isfinite(value)
+
+
+def _steady(low: float, high: float, bits: int) -> Scale:
+    """A range rounded outward, so that its ticks stay put from one redraw to the next."""
+    step = 2.0 ** (math.floor(math.log2(high - low)) - bits)
+    return Scale(step * math.floor(low / step), step * math.ceil(high / step))
 
 
 def _vertical(points: Sequence[Point], targets: list[float], log: bool) -> Scale:

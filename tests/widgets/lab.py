@@ -16,6 +16,15 @@ from tests.support.agent import environment
 from tests.support.waiting import wait_until
 
 PATIENCE_MS = 90_000
+_FRAMES = """{
+    const request = requestAnimationFrame.bind(window);
+    window.frozen = false;
+    window.requestAnimationFrame = callback => {
+        const later = now => frozen ? request(later) : callback(now);
+        return request(later);
+    };
+}"""
+"""While `frozen` is true the page gets no animation frames, as in a hidden tab."""
 _QUIET = {
     "@jupyterlab/apputils-extension:notification": {"fetchNews": "false", "checkForUpdates": False},
     "@jupyterlab/notebook-extension:tracker": {"windowingMode": "none"},
@@ -73,6 +82,7 @@ def notebook(folder, cells, width=1200, height=1300, scale=1):
         page = browser.new_page(viewport=size, device_scale_factor=scale, locale="en-US")
         page.set_default_timeout(PATIENCE_MS)
         expect.set_options(timeout=PATIENCE_MS)
+        page.add_init_script(_FRAMES)
         page.goto(f"{url}doc/tree/live.ipynb?token={token}")
         page.wait_for_function(
             "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status"

@@ -6,6 +6,7 @@ from playwright.sync_api import expect
 
 from tests.agent.streams import monitor, pairs
 from tests.support.agent import TOKEN, RunningAgent, write_config
+from tests.support.waiting import wait_until
 from tests.widgets.lab import notebook, run_cell
 from tests.widgets.support import HOSTILE
 
@@ -13,6 +14,7 @@ BUSY = """import pathlib, time
 print("busy")
 while not pathlib.Path("done").exists():
     time.sleep(0.05)"""
+WAITING = """document.querySelector('.pw-main path.area').__transition ?? {}"""
 CENSUS = """import threading, ipywidgets
 views = sum(thread.name == "pairwatch-view" for thread in threading.enumerate())
 print(get_ipython().execution_count, "views:", views, len(ipywidgets.widget._instances))"""
@@ -31,6 +33,7 @@ def test_a_crossing_is_seen_while_another_cell_runs(tmp_path, broker, topic):
             page.on("pageerror", lambda error: errors.append(error.stack))
             view, outputs = page.locator(".pw-view"), page.locator(".jp-Cell-outputArea")
             title, band = view.locator(".pw-title"), view.locator(".pw-main path.area").first
+            figures = view.locator(".pw-figures")
             run_cell(page, 0)
             expect(view).to_contain_text("No difference found after 600 rows")
             expect(band).to_be_visible()
@@ -49,6 +52,14 @@ def test_a_crossing_is_seen_while_another_cell_runs(tmp_path, broker, topic):
             expect(ticks.filter(has_text=re.compile("^(500|1k|2k)$"))).to_have_count(3)
             expect(view.locator(".pw-arms")).to_contain_text(HOSTILE[:20])
             assert view.locator("img").count() == 0
+
+            # In a hidden tab, only the latest drawing of the band may wait for a frame.
+            page.evaluate("frozen = true")
+            for step in range(1, 5):
+                broker.send(topic, records(100, 1, seed=1 + step))
+                wait_until(lambda rows=f"{2100 + 100 * step:,}": rows in figures.text_content())
+            wait_until(lambda: page.evaluate(f"Object.keys({WAITING}).length") == 1, seconds=30)
+            page.evaluate("frozen = false")
 
             box = view.locator(".pw-main .bqplot").first.bounding_box()
             page.mouse.move(box["x"] + 300, box["y"] + 80)
