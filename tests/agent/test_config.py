@@ -170,6 +170,13 @@ def test_the_manual_has_every_key_and_a_valid_config(cli, path):
     assert cli("check", path)[0] == 0
 
 
+def test_the_pairing_manual_has_a_valid_config(cli, path):
+    blocks = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/pairing.md").read_text("utf-8"), re.S)
+    path.write_text("".join(blocks), "utf-8")
+    assert cli("check", path)[0] == 0
+    assert len(load(path).monitors[-1].filter) == 5
+
+
 def test_help_imports_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-m", "pairwatch_agent", "--help"]
     result = subprocess.run(command, capture_output=True, text=True, check=True)

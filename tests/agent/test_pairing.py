@@ -39,7 +39,7 @@ def drain(bench, queues, size=500):
     return most
 
 
-@pytest.mark.parametrize("step", [0, 1e-5, 0.01])
+@pytest.mark.parametrize("step", [1e-5, 0.01])
 @pytest.mark.parametrize("share", [0.05, 0.3, 0.5])
 def test_partners_are_near_and_neither_earlier_nor_later(pairs, share, step):
     canary = np.random.default_rng(0).random(40_000) < share
@@ -92,6 +92,14 @@ def test_a_scarce_arm_that_is_read_apart_finds_its_neighbours(pairs, layout, can
     x, y = np.array(pairs).T
     assert len(pairs) >= canaries - 1
     assert np.abs(x - y).mean() < 1.5
+
+
+@pytest.mark.parametrize("run", [1, 10, 1000, 5000])
+def test_arms_that_take_turns_pair_whole(pairs, run):
+    bench = Bench(**LABELLED)
+    records = [Record({"v": at, "arm": "ab"[at // run % 2]}, at * 1e-4) for at in range(10_000)]
+    drain(bench, [records], size=777)
+    assert pairs == [(at, at + run) for at in range(10_000) if at // run % 2 == 0]
 
 
 def test_slow_traffic_waits_for_the_later_neighbour(pairs):

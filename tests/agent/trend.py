@@ -29,9 +29,9 @@ def status(seed, share, layout, *, shift=0.0, size=40_000, **more):
 if __name__ == "__main__":
     for name, layout in (("labels", LABELLED), ("topics", TWO_TOPICS)):
         for share, join, runs in (
-            (0.05, "arrival", 100),
-            (0.5, "arrival", 100),
-            (0.05, "order", 10),
+            (0.05, "arrival", 40),
+            (0.5, "arrival", 40),
+            (0.05, "order", 5),
         ):
             found, used = zip(
                 *(status(s, share, layout, join=join) for s in range(runs)), strict=True

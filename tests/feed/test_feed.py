@@ -76,6 +76,12 @@ def test_an_odd_first_record_does_not_fix_the_layout(odd, width, reason, size, l
     assert (len(feed.columns), feed.categories) == (width or 1, [])
 
 
+def test_only_the_warm_up_votes():
+    feed = Feed(Monitor("variance", start=50), "x", None)
+    feed.push([{}] * 100 + [{"x": at} for at in range(5000)])
+    assert feed.state()["votes"] == [[[0, 50]]]
+
+
 def test_the_layout_is_final_after_the_warm_up():
     feed = push(Feed(Monitor("mmd", start=30), "x", "y"), pairs(30, 2) + pairs(100, 3), 10)
     assert (feed.monitor.n, feed.rejected) == (30, {"wrong_length": 100})
