@@ -160,9 +160,7 @@ def course(
     }
     series = {role: path for role, path in series.items() if path}
     name = NAMES.get(settings["statistic"], "kernel mean")
-    two = any(h.y for h in details.histograms) and settings["statistic"] in NAMES
-    change = two and settings["statistic"] not in DISTANCES
-    title = f"Change in {name}" if change else name[0].upper() + name[1:]
+    title = f"Change in {name}" if reading.difference else name[0].upper() + name[1:]
     legend = {role: words.get(role, role) for role in series}
     return Panel(title, x, y, x.ticks(0.13), y.ticks(0.11), "rows", series, legend)
 

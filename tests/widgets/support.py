@@ -4,7 +4,7 @@ import html
 import json
 import re
 import threading
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import unquote
@@ -73,7 +73,8 @@ class _Handler(BaseHTTPRequestHandler):
         for key, value in {"Content-Length": len(body), **headers}.items():
             self.send_header(key, value)
         self.end_headers()
-        self.wfile.write(body)
+        with suppress(ConnectionError):  # The client may have timed out.
+            self.wfile.write(body)
 
     def do_POST(self):
         self.do_GET()

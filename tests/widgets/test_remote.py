@@ -91,7 +91,10 @@ def test_a_question_about_one_monitor_never_resets_another(stage, attach):
 
 def test_against_a_real_agent(tmp_path, broker, topic, attach):
     broker.send(topic, [*pairs(1500, shift=1), b"{"])
-    with RunningAgent(write_config(tmp_path, broker.address, [monitor("ms", topic)])) as agent:
+    grouped = broker.topic()
+    broker.send(grouped, [pair | {"g": "eu"} for pair in pairs(500)])
+    monitors = [monitor("ms", topic), monitor("region", grouped, "gmd", group_by="g")]
+    with RunningAgent(write_config(tmp_path, broker.address, monitors)) as agent:
         document, client = agent.counted("ms", 1501), Client(agent.url)
         report = client.monitor("ms")
         assert (report.low, report.crossed_at) == (document["low"], document["crossed_at"])
@@ -116,6 +119,13 @@ def test_against_a_real_agent(tmp_path, broker, topic, attach):
         shows(view, "○ warming")
         assert client.monitor("ms").run == report.run + 1
         view.paused = False
+        view.selected = "region"
+        shows(view, "Each group is a monitor")
+        shows(view, "1 group")
+        reset.button.click()
+        assert "Reset region and all its groups?" in text(view)
+        view.selected = "region/eu"
+        shows(view, "Change in Gini mean difference")
         agent.kill()
         shows(view, "Not live: no agent answers")
         view.close()

@@ -86,8 +86,12 @@ def _title(report: Report) -> Html:
 def _summary(report: Report) -> Html:
     figures = list(chart.figures(report, report.settings))
     figures += [(f"records of {arm}", f"{n:,}") for arm, n in (report.arm_counts or {}).items()]
-    if rejected := sum(report.rejected.values()):
-        figures.append(("rejected", f"{rejected:,}"))
+    unused = {
+        "waiting": report.waiting,
+        "unpaired": sum(report.unpaired.values()),
+        "rejected": sum(report.rejected.values()),
+    }
+    figures += [(label, f"{n:,}") for label, n in unused.items() if n]
     tiles = (tag("div", "", tag("div", "muted", label), tag("b", "", n)) for label, n in figures)
     return join(
         tag("p", "verdict", report.verdict),
@@ -103,7 +107,9 @@ def _notes(report: Report, history: History, details: Details) -> Iterator[Html]
         text = f"{event.kind.capitalize()} at row {event.reading.n:,}"
         text += f" on {markup.clock(event.time)}" if report.topic else ""
         notes.append(text + ("." if onset is None else f", for a change near row {onset:,}."))
-    if report.crossings > sum(event.kind == "crossed" for event in history.events[-_EVENTS:]):
+    if report.groups is not None:
+        notes.append("Each group is a monitor in the list. Select one to see its chart.")
+    elif report.crossings > sum(event.kind == "crossed" for event in history.events[-_EVENTS:]):
         notes.append(f"Crossings in all, earlier runs included: {report.crossings:,}.")
     notes += chart.notes(report, details, report.settings, report.columns)
     if reasons := [f"{n:,} {reason}" for reason, n in sorted(report.rejected.items()) if n]:

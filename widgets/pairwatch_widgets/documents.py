@@ -22,6 +22,11 @@ class Report(Reading):
     """Names by column number, for `ranking` and for histograms."""
     arms: tuple[str, ...] = ()
     arm_counts: dict[str, int] | None = None
+    waiting: int = 0
+    unpaired: dict[str, int] = field(default_factory=dict)
+    filtered: int = 0
+    groups: tuple[str, ...] | None = None
+    """Set on a monitor that only sums up its groups, which are monitors of their own."""
     crossings: int = 0
     rejected: dict[str, int] = field(default_factory=dict)
     rate: float = 0.0

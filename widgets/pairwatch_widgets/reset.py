@@ -6,6 +6,7 @@ from collections.abc import Callable
 import ipywidgets as w
 
 from pairwatch_widgets.client import Client
+from pairwatch_widgets.documents import Report
 from pairwatch_widgets.markup import join, show, styled, tag
 
 
@@ -15,6 +16,7 @@ class Reset:
     def __init__(self, client: Client, lock: threading.RLock, wake: Callable[[], None]) -> None:
         self._client, self._lock, self._wake = client, lock, wake
         self._offered: str | None = None
+        self._scope = ""
         self._asked: str | None = None
         self._filed: tuple[str, str] | None = None
         self.button = w.Button(description="Reset…", disabled=True)
@@ -29,8 +31,10 @@ class Reset:
         self.confirm.on_click(lambda _: self._file())
         self._ask(None)
 
-    def offer(self, name: str | None) -> None:
+    def offer(self, report: Report | None) -> None:
         """Name the monitor on show. A question about another one is withdrawn."""
+        name = report.name if report else None
+        self._scope = " and all its groups" if report and report.groups else ""
         self._offered, self.button.disabled = name, name is None
         if self._asked not in (None, name):
             self._ask(None)
@@ -53,6 +57,7 @@ class Reset:
             self._question.value = join(
                 "Reset ",
                 tag("b", "", name or ""),
+                self._scope,
                 "? Its evidence and history are discarded for everyone, and its alert resolves.",
                 tag("div", "problem", f"The reset failed: {problem}.") if problem else "",
             )

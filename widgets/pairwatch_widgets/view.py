@@ -128,7 +128,7 @@ class View(w.VBox):  # type: ignore[misc]
                 self._detail.title.value = ""
             if self._overview and self._reset:
                 self._overview.draw(reports, self.selected)
-                self._reset.offer(self.selected if shown else None)
+                self._reset.offer(shown[0] if shown else None)
             self._answered, self._problem = time.time(), ""
             show(self._detail.widget, shown)
             show(self._body, True)
@@ -137,7 +137,7 @@ class View(w.VBox):  # type: ignore[misc]
     def _find(self, reports: list[Report], name: str | None) -> Report:
         by_name = {report.name: report for report in reports}
         if name is None and reports:
-            return min(reports, key=urgency)
+            return min(reports, key=lambda report: (report.groups is not None, urgency(report)))
         if name not in by_name:
             raise LookupError(f"no monitor is named {name!r}{suggestion(name, by_name)}")
         return by_name[name]
