@@ -180,7 +180,7 @@ def test_the_disk_fills(kafka, tmp_path, room_comes):
         assert agent.stop() == 0
     with RunningAgent(config) as agent:
         agent.ready()
-        # No file may grow, so the write that needs more pages fails partway.
+        # Writes to the later half of any file fail, so a checkpoint breaks off partway.
         before = resource.prlimit(agent.process.pid, resource.RLIMIT_FSIZE)
         size = (tmp_path / "pairwatch.db").stat().st_size
         resource.prlimit(agent.process.pid, resource.RLIMIT_FSIZE, (size // 2, before[1]))

@@ -126,6 +126,16 @@ def test_damaged_records_are_skipped_and_shift_nothing(broker, topic, registry, 
     assert set(tap.faults["m"]) <= set(REASONS)
 
 
+def test_a_schema_that_was_unknown_is_asked_for_again(broker, topic, registry, tap, monkeypatch):
+    monkeypatch.setattr("pairwatch_agent.formats.registry._ABSENCE_BELIEVED_FOR", 1)
+    early = b"\0\0\0\0\1" + bytes(16)
+    broker.send(topic, [early])
+    tap.until(lambda: tap.faults["m"] == ["unknown_schema"])
+    avro(registry, topic, [PAIR])
+    tap.until(lambda: tap.values["m"] or broker.send(topic, [early]))
+    assert tap.values["m"][0] == {"x": 0, "y": 0}
+
+
 def test_avro_cannot_nest_or_repeat_without_bound(broker, topic, registry, tap):
     chain = record_type("Link", next=["null", "Link"])
     (short,) = avro(registry, topic, [{"next": {"next": None}}], chain)

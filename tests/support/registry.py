@@ -60,6 +60,8 @@ class MockRegistry:
                 return 404, {"error_code": 404, "message": "HTTP 404 Not Found"}
         if not found:
             return 404, {"error_code": 40403, "message": "Schema not found"}
+        if found[0].get("schemaType") != "PROTOBUF" and "format" in query:
+            return 500, {"error_code": 500, "message": "Internal Server Error"}
         compiled = self.compiles_protobuf and query.get("format") == ["serialized"]
         if found[0].get("schemaType") == "PROTOBUF" and not compiled:
             return 200, {**found[0], "schema": 'syntax = "proto3";\n'}

@@ -22,7 +22,6 @@ _SCHEMA_NOT_FOUND = 40403
 _RETRY_SECONDS = 1.0
 _ABSENCE_BELIEVED_AFTER = 2.0  # A registry's followers lag behind its leader.
 _ABSENCE_BELIEVED_FOR = 300.0
-_MOST_KEPT = 20_000
 
 _Key = tuple[str, bytes]
 """A topic, and the tag at the front of its records."""
@@ -33,7 +32,10 @@ class Registry:
 
     def __init__(self, properties: Mapping[str, Any]) -> None:
         try:
-            self._client = SchemaRegistryClient({**properties, "max.retries": 0})
+            # Two, because a client's cache does not tell a schema's forms apart.
+            self._client, self._compiling = (
+                SchemaRegistryClient({**properties, "max.retries": 0}) for _ in range(2)
+            )
         except (OSError, TypeError, ValueError) as error:
             raise UserError(f"[schema_registry]: {error}") from None
         self.answers = 0
@@ -51,9 +53,7 @@ class Registry:
         with self._lock:
             lacking = {(topic, tag) for tag in tags if (topic, tag) not in self._known}
             if not lacking:
-                found = {tag: self._known[topic, tag][0] for tag in tags}
-                self._forget()
-                return found
+                return {tag: self._known[topic, tag][0] for tag in tags}
             if not lacking <= self._wanted:
                 self._wanted |= lacking
                 self._wake.set()
@@ -63,18 +63,14 @@ class Registry:
         self._closed = True
         self._wake.set()
 
-    def _forget(self) -> None:
-        now = time.monotonic()
-        self._known = {key: kept for key, kept in self._known.items() if kept[1] > now}
-        if len(self._known) > _MOST_KEPT:  # Garbage records can name any number of schemas.
-            self._known = {key: kept for key, kept in self._known.items() if kept[1] > now + 1e9}
-
     def _run(self) -> None:
         while not self._closed:
             self._wake.wait(_RETRY_SECONDS)
             self._wake.clear()
             with self._lock:
-                wanted = list(self._wanted)
+                if not (wanted := list(self._wanted)):
+                    now = time.monotonic()
+                    self._known = {key: kept for key, kept in self._known.items() if kept[1] > now}
             for key in wanted:
                 if not self._closed and (answer := self._try(key)):
                     self._absent_since.pop(key, None)
@@ -114,6 +110,8 @@ class Registry:
         kind = schemas.root.schema_type or "AVRO"
         if kind not in _MODULES:
             raise UserError(f"its type is {kind}, which pairwatch cannot read")
+        if kind == "PROTOBUF":  # A registry may fail if another type is asked for in this form.
+            schemas = Schemas.fetch(self._compiling, topic, name, "serialized")
         try:
             module = importlib.import_module(f"{__package__}.{_MODULES[kind]}")
         except ImportError:

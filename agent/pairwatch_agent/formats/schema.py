@@ -6,8 +6,6 @@ from typing import Any
 from confluent_kafka.schema_registry import RegisteredSchema, Schema, SchemaRegistryClient
 from confluent_kafka.schema_registry.error import SchemaRegistryError
 
-# Protobuf then comes compiled, and other types ignore it.
-_FORMAT = "serialized"
 _BUILT_IN = ("google/protobuf/", "google/type/", "confluent/")
 
 NO_SUBJECTS: dict[str, Any] = {"subject.name.strategy": lambda *_: None}
@@ -22,15 +20,18 @@ class Schemas:
     references: dict[tuple[str, int], RegisteredSchema]
 
     @classmethod
-    def fetch(cls, client: SchemaRegistryClient, topic: str, name: int | str) -> "Schemas":
-        root = _root(client, topic, name)
+    def fetch(
+        cls, client: SchemaRegistryClient, topic: str, name: int | str, form: str | None = None
+    ) -> "Schemas":
+        """`name` is an id or a GUID, and `form` the registry's `format`."""
+        root = _root(client, topic, name, form)
         references: dict[tuple[str, int], RegisteredSchema] = {}
         pending = list(root.references or ())
         while pending:
             reference: Any = pending.pop()
             key = reference.subject, reference.version
             if key not in references and not reference.name.startswith(_BUILT_IN):
-                references[key] = client.get_version(*key, True, _FORMAT)
+                references[key] = client.get_version(*key, True, form)
                 pending += references[key].schema.references or ()
         return cls(root, references)
 
@@ -46,13 +47,13 @@ class Schemas:
         return {}
 
 
-def _root(client: SchemaRegistryClient, topic: str, name: int | str) -> Schema:
+def _root(client: SchemaRegistryClient, topic: str, name: int | str, form: str | None) -> Schema:
     if isinstance(name, str):
-        return client.get_schema_by_guid(name, _FORMAT)
+        return client.get_schema_by_guid(name, form)
     try:
         # The subject lets the registry find the id's context, and check this user's rights.
-        return client.get_schema(name, f"{topic}-value", _FORMAT)
+        return client.get_schema(name, f"{topic}-value", form)
     except SchemaRegistryError as error:
         if error.http_status_code not in (403, 404):
             raise
-    return client.get_schema(name, None, _FORMAT)
+    return client.get_schema(name, None, form)

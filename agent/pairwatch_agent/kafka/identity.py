@@ -28,8 +28,9 @@ def read_id(answer: Future[Any]) -> str | None:
 
 
 def weight(messages: list[Message]) -> int:
-    """About the memory they take, in bytes."""
-    return sum(map(len, messages)) + 300 * len(messages)
+    """About the memory they take, in bytes, from a sample of a hundred or so."""
+    step = len(messages) // 100 + 1
+    return step * sum(map(len, messages[::step])) + 300 * len(messages)
 
 
 class Gate:

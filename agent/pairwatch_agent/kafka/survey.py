@@ -5,7 +5,7 @@ import time
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from confluent_kafka import (
     OFFSET_BEGINNING,
@@ -14,7 +14,6 @@ from confluent_kafka import (
     KafkaException,
     TopicPartition,
 )
-from confluent_kafka.admin import TopicMetadata
 
 from pairwatch_agent.kafka.clients import Clients
 from pairwatch_agent.kafka.identity import ask_ids, read_id
@@ -118,7 +117,7 @@ class Surveyor:
 
     def _partitions(self, names: Collection[str]) -> tuple[dict[str, list[int]], list[Place]]:
         """The partitions of each topic, and those of them that have a leader."""
-        found: dict[str, TopicMetadata] = {}
+        found: dict[str, Any] = {}
         for asked in names if 0 < len(names) <= _MOST_ASKED_BY_NAME else [None]:
             cluster = self._client.list_topics(asked, timeout=_TIMEOUT)
             found |= cluster.topics

@@ -94,8 +94,8 @@ def _by_recurring_word(measures: Sequence[Field]) -> Pairs:
         if name and len(sides) == 2:
             arms, both = zip(*sorted(sides, key=lambda side: side[0]), strict=True)
             found[arms][name] = list(both)
-    best, second, *_ = [*sorted(found.values(), key=len, reverse=True), {}, {}]
-    return best if len(best) > max(len(second), 1) else {}
+    ranked: list[Pairs] = [*sorted(found.values(), key=len, reverse=True), {}, {}]
+    return ranked[0] if len(ranked[0]) > max(len(ranked[1]), 1) else {}
 
 
 def _labelled(measures: Sequence[Field], fields: Sequence[Field]) -> Iterator[Proposal]:
