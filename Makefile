@@ -9,7 +9,7 @@ demo: $(VENV)/.run
 	$(BIN)/pairwatch demo $(ARGS)
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup $(ARGS)
 
 notebook: $(VENV)/.notebook
 	$(BIN)/jupyter lab examples/notebooks $(ARGS)

@@ -53,6 +53,14 @@ class Monitor(Intake):
         run = self._now.state.run
         return run.record.crossings if run else 0
 
+    @property
+    def columns(self) -> tuple[tuple[str, ...], ...]:
+        """For each arm, the names that the first batch gave its columns; "" where it gave none."""
+        if (layout := self._now.state.layout) is None:
+            return ()
+        arms = (layout.x_names or ("",) * layout.x, layout.y_names or ("",) * layout.y)
+        return tuple(arm for arm in arms if arm)
+
     def reading(self) -> Reading:
         """The verdict at the last check of the boundary, with figures for every row so far."""
         state, backlog, _ = self._now

@@ -106,7 +106,9 @@ class Layout:
 
 
 def _names(values: Any) -> tuple[str, ...]:
-    """The column names of a pandas or polars frame."""
+    """The column names of a pandas or polars frame, or the name of a series."""
+    if isinstance(name := getattr(values, "name", None), str) and np.ndim(values) == 1:
+        return (name,) if name else ()
     return tuple(map(str, getattr(values, "columns", ())))
 
 
@@ -125,7 +127,7 @@ def _cells(arm: str, values: Any, names: tuple[str, ...]) -> Cells:
             f"{arm} must have the shape (n,) or (n, d) with d from 1 to {MAX_COLUMNS}, "
             f"got {cells.shape}"
         )
-    if names and (found := _names(values)) and found != names:
+    if len(names) > 1 and (found := _names(values)) and found != names:
         if sorted(found) != sorted(names) or len(set(names)) < len(names):
             odd = sorted(set(found) ^ set(names))[:5]
             raise InputError(f"{arm} must have the columns of the first batch; these differ: {odd}")

@@ -58,11 +58,10 @@ class Local:
 
 def _names(monitor: Monitor) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The names of the columns and of the arms, as the first batch gave them."""
-    layout = monitor._now.state.layout
-    if layout is None:
+    if not (arms := monitor.columns):
         return (), ()
-    columns = layout.x_names or tuple(f"column {k}" for k in range(layout.x))
-    named = layout.x == len(layout.x_names) == 1 and layout.x_names != layout.y_names
-    x = layout.x_names[0] if named else "x"
-    y = layout.y_names[0] if named and len(layout.y_names) == 1 else "y"
-    return columns, (x, y) if layout.y else (x,)
+    columns = tuple(name or f"column {k}" for k, name in enumerate(arms[0]))
+    # Arms of one column each are best known by that column, unless both call it the same.
+    distinct = len(set(arms)) == len(arms)
+    labels = [arm[0] if distinct and len(arm) == 1 else "" for arm in arms]
+    return columns, tuple(label or plain for label, plain in zip(labels, "xy", strict=False))

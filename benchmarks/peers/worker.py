@@ -1,0 +1,93 @@
+"""Runs in the peers' environment: `worker.py TASK ARRAYS.npz` prints one line of JSON."""
+
+import json
+import sys
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+
+def alibi_detector(reference: Any, ert: int, window: int, bootstraps: int) -> Any:
+    import torch
+    from alibi_detect.cd import MMDDriftOnline
+
+    torch.set_num_threads(1)
+    torch.manual_seed(0)
+    np.random.seed(0)  # noqa: NPY002 - alibi-detect draws from the global generator
+    return MMDDriftOnline(
+        reference, ert, window, backend="pytorch", n_bootstraps=bootstraps, verbose=False
+    )
+
+
+def first_alarm(rows: Iterable[Any], alarms: Callable[[Any], bool], after: int) -> int | None:
+    """The number of rows up to the first alarm that comes later than `after` rows."""
+    return next((n for n, row in enumerate(rows, 1) if alarms(row) and n > after), None)
+
+
+def adwin(arrays: Any) -> list[list[int | None]]:
+    """On default settings, given `y - x`. It goes on by itself after an alarm."""
+    from river.drift import ADWIN
+
+    def run(x: Any, y: Any, after: int) -> int | None:
+        detector = ADWIN()
+        return first_alarm(
+            (y - x).tolist(), lambda v: detector.update(v) or detector.drift_detected, after
+        )
+
+    return [[run(x, y, after) for x, y in runs] for runs, after in scenarios(arrays)]
+
+
+def alibi(arrays: Any) -> list[list[int | None]]:
+    """Given y, against a reference of x's law. It begins anew after an early alarm."""
+    detector = alibi_detector(arrays["reference"][:, None].astype(np.float32), 5000, 100, 25_000)
+
+    def alarms(row: Any) -> bool:
+        if drift := bool(detector.predict(row)["data"]["is_drift"]):
+            detector.reset_state()
+        return drift
+
+    def run(y: Any, after: int) -> int | None:
+        detector.reset_state()
+        # It remembers only its window, so a long quiet past changes nothing but the time taken.
+        skip = max(after - 500, 0)
+        found = first_alarm(y[skip:, None].astype(np.float32), alarms, after - skip)
+        return found and found + skip
+
+    return [[run(y, after) for _, y in runs] for runs, after in scenarios(arrays)]
+
+
+def scenarios(arrays: Any) -> list[tuple[Any, int]]:
+    return [(arrays[f"runs{at}"], int(after)) for at, after in enumerate(arrays["after"])]
+
+
+def speed(arrays: Any) -> dict[str, float]:
+    """Rows a second, one row a call, with a reference of 1,000 rows and a window of 20."""
+    from frouros.detectors.data_drift import MMDStreaming
+
+    reference, rows = arrays["reference"], arrays["rows"]
+    theirs = alibi_detector(reference.astype(np.float32), 1000, 20, 1000)
+    streaming = MMDStreaming(window_size=20)
+    streaming.fit(X=reference)
+
+    def rate(step: Callable[[Any], Any], rows: Any) -> float:
+        for row in rows[:50]:
+            step(row)
+        best = np.inf
+        for part in np.array_split(rows, 10):
+            began = time.perf_counter()
+            for row in part:
+                step(row)
+            best = min(best, (time.perf_counter() - began) / len(part))
+        return float(1 / best)
+
+    return {
+        "alibi-detect": rate(theirs.predict, rows.astype(np.float32)),
+        "frouros": rate(lambda row: streaming.update(value=row), rows),
+    }
+
+
+if __name__ == "__main__":
+    task = {"adwin": adwin, "alibi": alibi, "speed": speed}[sys.argv[1]]
+    print(json.dumps(task(np.load(sys.argv[2]))))
