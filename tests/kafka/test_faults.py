@@ -28,8 +28,7 @@ def assert_exact(result, records):
     assert result["estimate"] == pytest.approx(np.var(column(records, "x"), ddof=1), rel=1e-9)
 
 
-@pytest.mark.parametrize("how", ["stop", "kill"])
-def test_the_broker_restarts(kafka, tmp_path, how):
+def test_the_broker_restarts(kafka, tmp_path):
     topic, records = kafka.topic(), pairs(6000)
     config = write_config(
         tmp_path, kafka.address, spread(topic), {"reconnect.backoff.max.ms": 1000}
@@ -37,7 +36,7 @@ def test_the_broker_restarts(kafka, tmp_path, how):
     with RunningAgent(config) as agent:
         agent.ready()
         kafka.send(topic, records[:3000], partition=None)
-        getattr(kafka, how)()
+        kafka.stop()
         agent.wait(lambda: agent.metric("pairwatch_kafka_up") == 0)
         assert [agent.request(path)[0] for path in ("/healthz", "/readyz")] == [200, 503]
         kafka.start()

@@ -144,6 +144,7 @@ def test_a_missing_or_empty_topic_is_named(cli, kafka):
         ([], "", "give --topic NAME or a FILE"),
         (["nothing.csv"], "", "cannot read nothing.csv"),
         (["data"], "", "it is empty"),
+        (["data"], "x,y\n", "data has no usable row"),
         (["data"], "1,2\n3,4\n", "add a header"),
         (["data"], "name,id\nAda,1\n", "no field holds numbers"),
         (["data", "-X", "sasl.password=hunter2"], "x\n1\n", "would put a secret in the config"),

@@ -65,7 +65,8 @@ def run(args: argparse.Namespace) -> int:
         origin, records = f"topic {args.topic}", samples.of_topic(kafka, args.topic, args.timeout)
     else:
         origin = "standard input" if args.file == "-" else Path(args.file).name
-        records = samples.of_file(args.file)
+        if not (records := samples.of_file(args.file)):
+            raise UserError(f"{origin} has no usable row")
     topic = args.topic or re.sub(r"[^A-Za-z0-9_-]+", "-", origin.split(".")[0])[:200] or "records"
     fields = fields_of(records)
     proposals, state = propose(fields), f"{output.stem}.db"
