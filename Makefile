@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: notebook demo test lint
+.PHONY: demo test notebook kafka bench lint
 
 demo: $(VENV)/.run
 	$(BIN)/pairwatch demo $(ARGS)
@@ -13,6 +13,13 @@ test: $(VENV)/.dev
 
 notebook: $(VENV)/.notebook
 	$(BIN)/jupyter lab examples/notebooks $(ARGS)
+
+kafka:
+	$(PYTHON) tools/kafka.py $(ARGS)
+
+bench: $(VENV)/.dev
+	$(BIN)/python -m benchmarks.core
+	$(BIN)/python -m benchmarks.agent
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
