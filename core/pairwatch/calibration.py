@@ -1,5 +1,6 @@
 """Fitting a `Model` to the warm-up rows, or to a reference sample."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -44,7 +45,7 @@ def fit(plan: Plan, layout: Layout, rows: Floats) -> Model:
         linear = Lagged.fit(pairing, rows)
     features = None
     if plan.degenerate and (null := plan.null(layout.y > 0)) is not None:
-        features = Landmarks.fit(pairing, rows, null)
+        features = Landmarks.fit(pairing, rows, null, plan.settings.start)
     model = Model(plan, layout, None, None, linear, features)
     if not model.ranks:
         return model
@@ -77,6 +78,7 @@ def fit_reference(plan: Plan, layout: Layout, rows: Floats) -> Model:
         summary.columns,
         _inflation(model.terms(rows[:CALIBRATION_ROWS])),
         shuffled[:1000].copy(),
+        len(rows),
     )
     return replace(model, reference=reference)
 
@@ -112,7 +114,9 @@ def _two_sample(plan: Plan, layout: Layout, arms: list[Floats]) -> Model:
     rng = np.random.default_rng(plan.settings.seed)
     fourier = (Fourier.gaussian if gaussian else Fourier.distance)(len(scaling.owners), length, rng)
     halved = 4 if layout.y else 1
-    features = TwoSample(fourier, halved * fourier.unit * unit, 2.0 if gaussian else 0.0)
+    features = TwoSample(
+        fourier, halved * fourier.unit * unit, 2.0 if gaussian else 2 * math.sqrt(length * unit)
+    )
     return Model(plan, layout, scaling, scaling, None, features)
 
 

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from pairwatch.arrays import Floats
+from pairwatch.settings import MAX_BLOCK
 
 MIN_BLOCKS = 50
 ALLOWANCE = 1.15
@@ -80,9 +81,10 @@ class Serial:
             found = f"The warm-up called for blocks of {wanted} rows or more"
         else:
             return None
+        advice = min(max(advice, wanted), MAX_BLOCK)
         return (
             f"{found}, so false alarms are likelier than alpha and the interval is too narrow. "
-            f"Unless a real change explains it, set block to {max(advice, wanted)} or more, "
+            f"Unless a real change explains it, set block to {advice} or more, "
             "take out the trend or season, or sample less often."
         )
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from pairwatch.arrays import Floats
 from pairwatch.dependence import MIN_BLOCKS
-from pairwatch.estimators.features import Features, TwoSample
+from pairwatch.estimators.features import Features, Psi, TwoSample
 from pairwatch.estimators.lagged import Lagged
 from pairwatch.estimators.linear import LinearFit
 from pairwatch.estimators.quadratic import Quadratic
@@ -46,6 +46,17 @@ class Reference:
     """By how much dependence between its rows raises the variance of their mean."""
     rows: Floats
     """Some of the rows, for histograms."""
+    size: int
+
+    @property
+    def warning(self) -> str | None:
+        if self.inflation < 5 or self.size > 100 * self.inflation:
+            return None
+        return (
+            f"The reference's rows are sorted or depend on each other, so they count as about "
+            f"{self.size / self.inflation:.0f} and changes are found late. If their order means "
+            "nothing, shuffle them."
+        )
 
 
 @dataclass(frozen=True)
@@ -88,7 +99,9 @@ class Model:
     def ranks(self) -> bool:
         """Whether there are several columns, each with a counterpart to compare it with."""
         compares = self.layout.y > 0 or self.plan.has_reference
-        return compares and self.layout.x > 1 and self.plan.statistic.features != "product"
+        statistic = self.plan.statistic
+        joint = statistic.features == "product" or statistic.columns is not None
+        return compares and self.layout.x > 1 and not joint
 
     def chunk(self, seen: int) -> int:
         """How many rows to summarise next. It depends on `seen` alone, so batches leave no trace.
@@ -96,7 +109,9 @@ class Model:
         The boundary is checked after each chunk: at least at every 1% of growth, or every block.
         """
         if not seen:
-            return min(self.start, max(1000 // self.block, MIN_BLOCKS) * self.block)
+            # Lags need rows enough to wrap around in.
+            least = MIN_BLOCKS * self.block if isinstance(self.linear, Lagged) else 0
+            return min(self.start, max(self.longest_chunk, least))
         wanted = self.start - seen if seen < self.start else seen // 100
         if self.plan.settings.mode == "watch":
             wanted = min(wanted, WATCH_CHUNK)
@@ -126,7 +141,7 @@ class Model:
         if self.linear is not None:
             return self.linear.influence(self._kernel_rows(rows, x, y))
         assert self.features is not None
-        return self.features.psi(x, y, None)[0]
+        return self.features.psi(x, y, None).vectors
 
     def summarise(self, rows: Floats, carry: Carry) -> tuple[Summary, Carry]:
         """The summary of the next rows of a stream, and what the rows after them will need."""
@@ -138,9 +153,12 @@ class Model:
             linear, linear_carry = self.linear.summarise(inputs, carry.linear, self.block)
         if self.features is not None:
             arms = (rows, None) if self.plan.statistic.foreign else (x, y)
-            psi, features_carry = self.features.psi(*arms, carry.features)
-            cloud = self._cloud(block_means(psi, self.block), carry.rows // self.block)
+            psi = self.features.psi(*arms, carry.features)
+            cloud, features_carry = self._cloud(psi, carry.rows // self.block), psi.carry
         if self.ranks:
+            if self.subtracts and not self.plan.statistic.foreign:
+                # A spread ignores where a column lies, and so do the steps between its rows.
+                x, y = _steps(x), None if y is None else _steps(y)
             columns = ColumnSums.of(x, y, self.block)
         after = Carry(carry.rows + len(rows), linear_carry, features_carry)
         return Summary(len(rows), linear, cloud, columns), after
@@ -169,13 +187,19 @@ class Model:
             return rows
         return np.hstack((x, y), dtype=np.float64) * self.gain
 
-    def _cloud(self, psi: Floats, seen: int) -> Cloud | None:
-        if not len(psi):
+    def _cloud(self, psi: Psi, seen: int) -> Cloud | None:
+        blocks = block_means(psi.vectors, self.block)
+        if not len(blocks):
             return None
         assert self.features is not None
-        settings, keep = self.plan.settings, len(psi)
+        settings, keep = self.plan.settings, len(blocks)
         if self.subsamples:
             # A late, short window needs a spectrum too, so in watch mode the rate has a floor.
             floor = -(-keep // (5 if self.block == 1 else 1)) if settings.mode == "watch" else 0
             keep = max(subsample_size(keep, seen), floor)
-        return Cloud.of(psi, self.features.negative, keep, (seen + settings.seed) * GOLDEN % 1)
+        phase, null_spread = (seen + settings.seed) * GOLDEN % 1, psi.null_spread / self.block**2
+        return Cloud.of(blocks, self.features.negative, keep, phase, null_spread)
+
+
+def _steps(rows: Floats) -> Floats:
+    return rows - np.roll(rows, 1, axis=0)

@@ -116,6 +116,9 @@ class Monitor(Intake):
             raise StateError(f"the state is of {name}, which takes no kernel")
         if name not in REGISTRY and kernel is None:
             raise StateError(f"the state is of the kernel {name}; pass it as kernel=")
+        given = kernel_name(kernel) if callable(kernel) else kernel or name
+        if given.rpartition(":")[2] != name.rpartition(":")[2]:
+            raise StateError(f"the state is of the kernel {name}, not of {given}")
         monitor = cls.__new__(cls)
         monitor._plan = Plan(settings, look_up(kernel or name), packed.item(1, bool, {}))
         state = packed.item(2, State, monitor._given())

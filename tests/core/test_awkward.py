@@ -186,3 +186,17 @@ def test_embeddings():
     x, y, moved = (v / np.linalg.norm(v, axis=1, keepdims=True) for v in (x, y, y + drift))
     assert not crosses("mmd", x, y, alpha=1e-3)
     assert crosses("mmd", x, moved, alpha=1e-3)
+
+
+@pytest.mark.parametrize("statistic", ["variance", "gmd"])
+def test_a_spread_blames_the_column_that_spread_and_not_one_that_shifted(statistic):
+    x, y = np.random.default_rng(16).normal(size=(2, 3000, 3))
+    assert fed(statistic, x, y * [1, 1, 1.3] + [1, 0, 0]).reading().ranking[0] == 2
+
+
+def test_arms_that_differ_after_both_have_moved_never_pass():
+    x, y = np.random.default_rng(17).normal(size=(2, 5000))
+    moved = np.arange(5000) >= 400
+    assert (
+        fed("mmd", x + 30 * moved, y + 32 * moved, limits=(0, 0.02)).reading().status == "crossed"
+    )

@@ -113,6 +113,13 @@ def test_a_broken_kernel_is_named(kernel, message):
         fed(kernel, [1.0, 2.0])
 
 
+def test_a_row_that_will_be_a_landmark_is_tried_at_once():
+    x = np.arange(100.0)
+    x[90] = x[50]
+    with pytest.raises(InputError, match="the kernel gave inf"):
+        fed(lambda a, b: -np.log(np.abs(a - b)), x, regime="degenerate")
+
+
 def test_a_kernel_by_its_path():
     by_path, builtin = fed("pairwatch.kernels:gmd", X).reading(), fed("gmd", X).reading()
     assert by_path.estimate == pytest.approx(builtin.estimate)

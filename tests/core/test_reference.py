@@ -44,6 +44,7 @@ def test_a_sorted_reference_biases_nothing():
     rng = np.random.default_rng(3)
     reading = fed("gmd", rng.normal(size=5000), reference=np.sort(rng.normal(size=2000))).reading()
     assert (reading.status, reading.estimate) == ("undecided", pytest.approx(0, abs=0.1))
+    assert "shuffle them" in reading.warning
 
 
 def test_the_moved_column_is_ranked_and_drawn_against_the_reference():

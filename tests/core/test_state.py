@@ -76,6 +76,8 @@ def test_a_kernel_is_never_imported_from_state():
     data = fed(product, [1.0, 2.0]).to_bytes()
     with pytest.raises(StateError, match=r"tests\.core\.cases:product; pass it as kernel="):
         Monitor.from_bytes(data)
+    with pytest.raises(StateError, match="not of builtins:max"):
+        Monitor.from_bytes(data, max)
     assert Monitor.from_bytes(data, "tests.core.cases:product").reading().estimate == 2
 
 

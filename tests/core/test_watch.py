@@ -95,3 +95,27 @@ def test_a_change_part_way_is_not_called_dependence():
         monitor = Monitor("mmd", mode=mode)
         monitor.update(x, y + 5 * (np.arange(8000) >= 4000))
         assert monitor.events()[0].reading.warning is monitor.reading().warning is None
+
+
+def test_readings_follow_a_change_that_stays_within_the_limits():
+    rng = np.random.default_rng(7)
+    x = rng.normal(size=300_000) * np.repeat([1, 1.35], [200_000, 100_000])
+    reading = fed("variance", x, mode="watch", limits=(0.5, 2)).reading()
+    assert reading.low < 1.35**2 < reading.high
+    x[5000] = 1e4
+    assert fed("variance", x[:150_000], mode="watch", limits=(0.5, 2)).reading().status == "within"
+
+
+def test_with_a_null_and_limits_the_change_is_dated_by_what_crossed():
+    x, y = np.random.default_rng(8).normal(size=(2, 80_000))
+    monitor = fed(
+        "mmd", x, y + 0.1 * (np.arange(80_000) > 20_000), mode="watch", null=0, limits=(0, 0.5)
+    )
+    (event,) = monitor.events()
+    assert abs(event.reading.onset - 20_000) < (event.reading.n - 20_000) / 2
+
+
+def test_a_wider_arm_is_found_after_both_have_moved_far():
+    x, y = np.random.default_rng(9).normal(size=(2, 8000))
+    level, wider = 30 * (np.arange(8000) > 1000), np.repeat([1, 1.5], 4000)
+    assert 4000 < fed("mmd", x + level, y * wider + level, mode="watch").reading().crossed_at < 7000

@@ -1,7 +1,7 @@
 """Rows to the vectors `psi` of a degenerate statistic, whose mean is zero under the null."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,14 @@ LANDMARKS = 64
 COMPONENTS = 16
 
 
+class Psi(NamedTuple):
+    vectors: Floats
+    carry: Floats | None = None
+    """What the next rows of the stream need of these."""
+    null_spread: float = 0.0
+    """What their squared lengths would sum to under the null, where that is known."""
+
+
 @dataclass(frozen=True)
 class TwoSample:
     """MMD and energy: the features of y less those of x; or of x alone, against a reference."""
@@ -21,11 +29,11 @@ class TwoSample:
     unit: float
     """What a squared length of `psi` is multiplied by to give the statistic."""
     largest: float
-    """The largest `|psi|` in the units of the statistic; 0 if there is no bound."""
+    """The `|psi|` of two rows far apart, in the units of the statistic."""
     negative: ClassVar[int] = 0
 
-    def psi(self, x: Floats, y: Floats | None, carry: Floats | None) -> tuple[Floats, None]:
-        return self.fourier(x) if y is None else self.fourier.half_difference(x, y), None
+    def psi(self, x: Floats, y: Floats | None, carry: Floats | None) -> Psi:
+        return Psi(self.fourier(x) if y is None else self.fourier.half_difference(x, y))
 
 
 @dataclass(frozen=True)
@@ -53,17 +61,22 @@ class Independence:
         vectors = np.linalg.eigh(features.T @ features + prior)[1]
         return vectors[:, -COMPONENTS:].astype(np.float32)
 
-    def psi(self, x: Floats, y: Floats | None, carry: Floats | None) -> tuple[Floats, Floats]:
-        """`carry` is the count and the mean of the earlier rows, by which these are centred."""
+    def psi(self, x: Floats, y: Floats | None, carry: Floats | None) -> Psi:
+        """`carry` is the count of the earlier rows, the spread of their y, and their mean."""
         assert y is not None
         sides = self.x_basis.T @ self.x_fourier(x).T, self.y_basis.T @ self.y_fourier(y).T
         both = np.vstack(sides)
         mean = both.mean(axis=1, dtype=np.float64)
-        seen, centre = (0.0, mean) if carry is None else (float(carry[0]), carry[1:])
+        seen, y_spread = (0.0, 0.0) if carry is None else carry[:2].tolist()
+        centre = mean if carry is None else carry[2:]
         both -= centre.astype(np.float32)[:, None]
         psi = (both[:COMPONENTS, None] * both[None, COMPONENTS:]).reshape(-1, len(x)).T
         seen = min(seen, self.memory or seen) + len(x)
-        return psi, np.concatenate(([seen], centre + (mean - centre) * (len(x) / seen)))
+        x_sum, y_sum = np.square(both, dtype=np.float64).reshape(2, -1).sum(axis=1)
+        y_spread += (y_sum - len(x) * y_spread) / seen
+        carry = np.concatenate(([seen, y_spread], centre + (mean - centre) * (len(x) / seen)))
+        # Rare events seldom coincide, and until they do, `psi` shows too little of its spread.
+        return Psi(psi, carry, float(x_sum * y_spread))
 
 
 @dataclass(frozen=True)
@@ -83,8 +96,8 @@ class Landmarks:
     largest: ClassVar[float] = 0.0
 
     @classmethod
-    def fit(cls, pairing: Pairing, rows: Floats, null: float) -> "Landmarks":
-        landmarks = rows[: max(min(LANDMARKS, len(rows) // 4), 1)].copy()
+    def fit(cls, pairing: Pairing, rows: Floats, null: float, start: int) -> "Landmarks":
+        landmarks = rows[: max(min(LANDMARKS, start // 4), 1)].copy()
         gram = pairing(landmarks[:, None], landmarks[None], lenient=True) - null
         values, vectors = np.linalg.eigh(np.nan_to_num(gram, posinf=0, neginf=0))
         large = np.abs(values) > 1e-4 * np.abs(values).max()
@@ -94,12 +107,12 @@ class Landmarks:
         basis = vectors / np.sqrt(np.abs(values))
         return cls(pairing, landmarks, null, basis, int((values < 0).sum()))
 
-    def psi(self, x: Floats, y: Floats | None, carry: Floats | None) -> tuple[Floats, Floats]:
+    def psi(self, x: Floats, y: Floats | None, carry: Floats | None) -> Psi:
         """`carry` counts the rows still to be left out."""
         skip = len(self.landmarks) if carry is None else int(carry[0])
         rows = (x if y is None else np.hstack((x, y)))[skip:]
         values = self.pairing(rows[:, None], self.landmarks[None]) - self.null
-        return values @ self.basis, np.array([max(skip - len(x), 0.0)])
+        return Psi(values @ self.basis, np.array([max(skip - len(x), 0.0)]))
 
 
 Features = TwoSample | Independence | Landmarks

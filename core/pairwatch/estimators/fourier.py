@@ -74,7 +74,9 @@ class Fourier:
     @cached_property
     def _single(self) -> tuple[Floats, float]:
         fastest = float(np.linalg.norm(self.frequencies, axis=0).max())
-        return self.frequencies.T.astype(np.float32), (SINGLE_PRECISION_REACH / fastest) ** 2
+        return self.frequencies.T.astype(np.float32), min(
+            SINGLE_PRECISION_REACH / fastest, 1e9
+        ) ** 2
 
     def _phases(self, x: Floats, out: Floats) -> Floats:
         """Single precision serves near the centre. Rows far from it get double."""

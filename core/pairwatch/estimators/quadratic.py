@@ -41,5 +41,8 @@ class Quadratic:
         product = self.form @ covariance
         second_order = 2 * float(np.vdot(product, product.T)) / count
         variance = max(unbias**2 * spread / count, second_order, 0.0)
+        if not self.form[0, 0] and moments.rows == count:
+            # Until rare events of two columns coincide, their product shows too little variance.
+            variance = max(variance, 0.6 * count * second_order)
         resolution = 1e-11 * float(np.vdot(np.abs(self.form), np.abs(covariance)))
         return LinearFit(estimate, variance, moments.count, resolution, weights)

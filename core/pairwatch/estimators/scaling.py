@@ -22,29 +22,34 @@ class Scaling:
     centre: Floats
     scale: Floats
     text: tuple[int, ...]
-    compress: bool
-    """Whether values beyond 4 scales grow only as their logarithm. The map stays one-to-one, but
-    heavy tails and columns that were constant during warm-up do not drown the others."""
+    compress: Floats | None = None
+    """1 for each column whose values beyond 4 scales grow only as their logarithm. That keeps
+    heavy tails, and columns that were constant during warm-up, from drowning the others. The rest
+    stay linear, so that they are seen as sharply after both arms have moved."""
 
     @classmethod
     def robust(cls, rows: Floats, text: tuple[int, ...]) -> "Scaling":
-        """Each column on its own scale, compressed."""
-        centre, scale = _centre_and_scale(np.delete(rows, text, axis=1))
+        """Each column on its own scale, and compressed if it needs that."""
+        numbers = np.delete(rows, text, axis=1)
+        centre, scale = _centre_and_scale(numbers)
+        wild = (scale == 0) | ((np.abs(numbers - centre) > 3 * KNEE * scale).mean(axis=0) > 0.005)
         constant = 1e-6 * np.where(centre == 0, 1, np.maximum(np.abs(centre), 1e-200))
-        return cls(centre, np.where(scale > 0, scale, constant), text, compress=True)
+        return cls(
+            centre, np.where(scale > 0, scale, constant), text, wild * 1.0 if wild.any() else None
+        )
 
     @classmethod
     def balanced(cls, rows: Floats, text: tuple[int, ...]) -> tuple["Scaling", float]:
         """Each column on its own scale, not compressed; and the geometric mean of the scales."""
         centre, scale = _centre_and_scale(np.delete(rows, text, axis=1))
         unit = math.exp(np.log(scale[scale > 0]).mean()) if scale.any() else 1.0
-        return cls(centre, np.where(scale > 0, scale, unit), text, compress=False), unit
+        return cls(centre, np.where(scale > 0, scale, unit), text), unit
 
     @classmethod
     def raw(cls, rows: Floats, text: tuple[int, ...], bandwidth: float) -> "Scaling":
         """Every column over one bandwidth."""
         centre = np.median(np.delete(rows, text, axis=1), axis=0)
-        return cls(centre, np.full(len(centre), bandwidth), text, compress=False)
+        return cls(centre, np.full(len(centre), bandwidth), text)
 
     @cached_property
     def owners(self) -> Floats:
@@ -78,14 +83,18 @@ class Scaling:
             np.subtract(numbers, self.centre, out=scaled)
             scaled *= gain
         cells = scaled.ravel("K")
+        if self.compress is None:
+            reach = max(cells.max(initial=0), -cells.min(initial=0))
+            return None if gain.itemsize == 4 and reach > SINGLE_PRECISION_REACH else scaled
         (far,) = (np.abs(cells) > KNEE).nonzero()
         if len(far):
             values = cells[far]
             sizes = np.abs(values)
             if gain.itemsize == 4 and sizes.max() > SINGLE_PRECISION_REACH:
                 return None
-            if self.compress:
-                cells[far] = np.copysign(np.log(sizes) + (KNEE - math.log(KNEE)), values)
+            columns = far // len(scaled) if len(gain) < 16 else far % len(gain)
+            bent = np.copysign(np.log(sizes) + (KNEE - math.log(KNEE)), values)
+            cells[far] = np.where(self.compress[columns], bent, values)
         return scaled
 
 

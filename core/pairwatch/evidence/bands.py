@@ -13,7 +13,10 @@ from pairwatch.estimators.linear import LinearFit
 from pairwatch.evidence.sage import Spectrum
 from pairwatch.gaussian import two_sided
 from pairwatch.model import Model
+from pairwatch.statistics import ANY
 from pairwatch.summaries.cloud import Cloud
+
+FEW = 100
 
 
 class GaussianBand:
@@ -21,22 +24,28 @@ class GaussianBand:
 
     def __init__(self, model: Model, fit: LinearFit, share: float, floor: float) -> None:
         self._model, self._fit, self._share = model, fit, share
-        self._deviation = math.sqrt(max(fit.variance, floor))
         self._reference = model.reference and model.reference.fit
+        # Under the null both sides have one variance, and either may have missed its rare events.
+        theirs = self._reference.variance / model.block if self._reference else 0.0
+        self._deviation = math.sqrt(max(fit.variance, floor, theirs))
         self.estimate = fit.estimate - (self._reference.estimate if self._reference else 0.0)
 
     def interval(self, alpha: float) -> tuple[float, float]:
         model, fit, fixed = self._model, self._fit, self._fit.resolution
         if model.reference and self._reference:
             alpha /= 2
-            error = self._reference.variance * model.reference.inflation / self._reference.count
+            variance = max(self._reference.variance * model.reference.inflation, fit.variance)
+            error = variance / self._reference.count
             fixed -= float(ndtri(alpha / 2)) * math.sqrt(error)
         boundary, m = model.plan.settings.boundary, model.start // model.block
         gamma = two_sided(boundary, fit.count, alpha * self._share, m)
-        if model.block > 1:  # Few blocks estimate their variance poorly, as in Student's t.
-            gamma *= math.sqrt(ALLOWANCE) * (1 + (gamma**2 + 1 / fit.count) / 4)
-        below = above = self._deviation * gamma
-        if model.bounds[0] == 0 and fit.estimate > 0 and not model.plan.statistic.features:
+        if model.block > 1 or m < FEW:  # Few estimate their variance poorly, as in Student's t.
+            gamma *= 1 + (gamma**2 + 1 / fit.count) / 4
+        below = above = self._deviation * gamma * math.sqrt(ALLOWANCE if model.block > 1 else 1)
+        least, most = ANY if model.plan.statistic.features else model.plan.statistic.bounds
+        if math.isfinite(most):  # Rows too rare to have been seen yet could move it this far.
+            below = above = math.hypot(above, (most - least) * gamma**2 / (2 * model.block))
+        elif least == 0 and fit.estimate > 0 and not model.subtracts:
             below, above = _lean(above, fit.estimate)
         return self.estimate - below - fixed, self.estimate + above + fixed
 
@@ -82,21 +91,22 @@ class Ball:
 
     def _radius(self, alpha: float) -> float:
         model, n, fixed = self._model, self._cloud.count, 0.0
+        trace = self._cloud.trace
         if model.reference and model.reference.spectrum and self._reference:
             alpha /= 2
-            bound = (1 + model.reference.spectrum.quantile(alpha)) * model.reference.inflation
-            fixed = self._reach(self._reference, bound, alpha)
+            theirs = max(self._reference.trace * model.reference.inflation, trace)
+            bound = theirs * (1 + model.reference.spectrum.quantile(alpha))
+            fixed = self._reach(self._reference.count, bound, alpha)
+            trace = max(trace, self._reference.trace / model.block)
         alpha *= self._share
         bound = 1 + upsilon(model, self._spectrum, n, alpha)
         # The trace is itself estimated, and is lowest when the mean strays most.
-        return self._reach(self._cloud, bound * (1 + bound / n), alpha) + fixed
+        return self._reach(n, trace * bound * (1 + bound / n), alpha) + fixed
 
-    def _reach(self, cloud: Cloud, bound: float, alpha: float) -> float:
-        n = cloud.count
-        trace = self._unit * cloud.spread / max(n - 1, 1)
+    def _reach(self, n: int, bound: float, alpha: float) -> float:
         # An event too rare to have been seen yet could still move the mean this far.
         unseen = -self._largest * math.log(alpha) / n
-        return max(math.sqrt(trace * bound / n), unseen, 1e-6 * math.sqrt(self._unit))
+        return max(math.sqrt(self._unit * bound / n), unseen, 1e-6 * math.sqrt(self._unit))
 
 
 def distance(model: Model, cloud: Cloud) -> tuple[float, float]:

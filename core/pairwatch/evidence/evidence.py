@@ -12,6 +12,8 @@ from pairwatch.reading import Reading
 from pairwatch.summaries.summary import Summary
 
 SMALLEST_P = 1e-20
+FEWEST_ROWS = 10
+"""However early `start` is, an asymptotic test says nothing on fewer."""
 
 
 def estimate_of(model: Model, summary: Summary) -> float | None:
@@ -48,6 +50,8 @@ class Evidence:
 
     def margin(self, alpha: float) -> float:
         """Positive if the monitor crosses at this alpha. It rises with alpha."""
+        if self._summary.rows < FEWEST_ROWS and self._model.subsamples:
+            return -1.0
         alpha /= self._split
         margins = [self._sharp_margin(alpha * self._share)] if self._sharp else []
         if self._targets:
@@ -75,7 +79,20 @@ class Evidence:
                 low, outside, inside, last = guess, margin, inside / (2 if last < 0 else 1), -1
         return min(math.exp(high), so_far)
 
-    def target(self) -> tuple[float, bool] | None:
+    def crossed_target(self) -> tuple[float, bool] | None:
+        """What a crossing has ruled out, as `_target` gives it; `None` for the sharp test."""
+        alpha = self._model.plan.settings.alpha / self._split
+        sharp = self._sharp and self._sharp_margin(alpha * self._share) > 0
+        return None if sharp else self._target()
+
+    def span(self) -> tuple[float, float, float] | None:
+        """The low end, estimate and high end, unless the sharp test alone matters."""
+        if self._sharp and not self._targets:
+            return None
+        low, high = self._band.interval(self._model.plan.settings.alpha / self._split)
+        return low, self._band.estimate, high
+
+    def _target(self) -> tuple[float, bool] | None:
         """The null or limit that is nearest to being ruled out, and whether from above."""
         alpha = self._model.plan.settings.alpha / self._split
         if not self._targets:
@@ -102,9 +119,12 @@ class Evidence:
         else:
             assert summary.cloud is not None
             serial = summary.cloud.serial()
+        # Rows that have never varied give no scale for a rare event, so they earn no pass.
+        within = limits is not None and limits[0] <= low < high <= limits[1]
+        warning = serial.warning(model.block, model.wanted_block)
         return Reading(
             n,
-            "within" if limits and limits[0] <= low and high <= limits[1] else "undecided",
+            "within" if within else "undecided",
             estimate,
             low,
             high,
@@ -113,7 +133,7 @@ class Evidence:
             window_start=window_start,
             block=model.block,
             dependence=serial.correlation,
-            warning=serial.warning(model.block, model.wanted_block),
+            warning=warning or (model.reference.warning if model.reference else None),
         )
 
     @cached_property
@@ -144,7 +164,7 @@ class Evidence:
         assert cloud is not None
         assert spectrum is not None
         # The trace is taken about the null, not the mean, which corrects for few observations.
-        n, trace = cloud.count, cloud.spread / cloud.count + self._squared_length
+        n, trace = cloud.count, cloud.trace + self._squared_length
         scale = trace / max(n - 1, 1)
         if not cloud.negative:
             return -math.inf, scale * upsilon(model, spectrum, n, alpha) + self._rounding
@@ -168,5 +188,5 @@ class Evidence:
             below, above = self._sage(alpha * self._share)
             downward = estimate is not None and estimate < model.null and math.isfinite(below)
             return model.null + model.features.unit * (below if downward else above)
-        target = self.target()
+        target = self._target()
         return None if target is None else self._band.threshold(*target, alpha)

@@ -1,5 +1,6 @@
 """Tests that restart at every scale, so that one always began shortly before a late change."""
 
+import math
 from dataclasses import dataclass, replace
 
 from scipy.special import zeta
@@ -29,6 +30,8 @@ class Rung:
     checked: int = 0
     p_value: float = 1.0
     """At the last check, and not a running minimum."""
+    span: tuple[float, float, float] | None = None
+    """The low end, estimate and high end at that check."""
 
     @classmethod
     def opened(cls, level: int, number: int, start: int, floor: float) -> "Rung":
@@ -43,10 +46,11 @@ class Rung:
             # share and with a borrowed spectrum; to leave them unchecked causes no false alarm.
             spectrum = window.spectrum or guide.spectrum
             if Evidence(model, summary, spectrum, window.share**0.5, window.floor).margin(1.0) <= 0:
-                return Rung(window, self.number, summary.rows)
+                span = Evidence(model, summary, spectrum, window.share, window.floor).span()
+                return Rung(window, self.number, summary.rows, 1.0, span)
             window = window.refreshed(model, summary)
-        p_value = window.evidence(model, summary).p_value(1.0)
-        return Rung(window, self.number, summary.rows, p_value)
+        evidence = window.evidence(model, summary)
+        return Rung(window, self.number, summary.rows, evidence.p_value(1.0), evidence.span())
 
 
 def checked(
@@ -63,6 +67,21 @@ def checked(
             summed = level + 1
             result[level] = rung.looked_at(model, summary, guide)
     return tuple(result)
+
+
+def current(rungs: tuple[Rung, ...], run_estimate: float | None) -> int | None:
+    """The level of the longest window whose estimate lies in the intervals of all shorter ones.
+
+    `None` if that is the whole run. This is Lepski's rule, and it only chooses what to show.
+    """
+    level, least, most = None, -math.inf, math.inf
+    for candidate, rung in enumerate(rungs):
+        if rung.span is not None:
+            low, estimate, high = rung.span
+            if not least <= estimate <= most:
+                return level
+            level, least, most = candidate, max(least, min(low, estimate)), min(most, high)
+    return None if run_estimate is None or least <= run_estimate <= most else level
 
 
 def after(rungs: tuple[Rung, ...], level: int, fresh: Summary | None) -> Summary | None:
@@ -82,7 +101,7 @@ def climbed(
         window = rung.window
         if folds % RATIO**level:
             window = window.absorbing(model, carried, thin=True)
-            result[level] = Rung(window, rung.number, rung.checked, rung.p_value)
+            result[level] = Rung(window, rung.number, rung.checked, rung.p_value, rung.span)
             return tuple(result)
         carried = window.summary + carried if window.summary else carried
         result[level] = Rung.opened(level, rung.number + 1, n, _variance(model, carried))

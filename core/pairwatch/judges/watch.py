@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
+from pairwatch.evidence.evidence import estimate_of
 from pairwatch.judges import ladder
 from pairwatch.judges.ladder import Rung
 from pairwatch.judges.trail import Trail
@@ -13,6 +14,8 @@ from pairwatch.summaries.summary import Summary, total
 FIRST_SHARE = 0.45
 """Of alpha, for the run from the first row. The rungs share 0.5, and later runs the rest."""
 PATIENCE = 8
+LONG_PERIOD = 4000
+"""Past this many rows, the period's subsample is folded up as it comes, to bound its memory."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,8 @@ class Watch:
         if self.incident is not None:
             return self._confirming(model, chunk, self.incident)
         fresh = chunk if self.fresh is None else self.fresh + chunk
+        if self.fresh is not None and self.fresh.rows > LONG_PERIOD:
+            fresh = self.fresh.absorb(chunk, thin=False)
         run, checked, run_p_value = self.run, self.checked, self.run_p_value
         rows = fresh.rows + (run.summary.rows if run.summary else 0)
         n = run.start + rows
@@ -93,16 +98,21 @@ class Watch:
         """The window that matters now, and the rows to add to it.
 
         In an incident that is the last one to cross, until fresh data has been quiet for clearly
-        longer. Otherwise it is the run, unless a later window holds stronger evidence.
+        longer. Otherwise it is the run, unless a later window holds stronger evidence, or shows
+        that the run's estimate is out of date.
         """
         if self.incident is not None:
             quiet = self.run.summary.rows if self.run.summary else 0
             recovering = quiet >= self.incident.patience(model) / 2
             return (self.run, extra) if recovering else (self.incident.proof, None)
         fresh, p_values = total(self.fresh, extra), [rung.p_value for rung in self.rungs]
-        if min(p_values, default=1.0) >= self.run_p_value:
+        level = None
+        if min(p_values, default=1.0) < self.run_p_value:
+            level = p_values.index(min(p_values))
+        elif self.run_p_value == 1 and self.run.summary and any(rung.span for rung in self.rungs):
+            level = ladder.current(self.rungs, estimate_of(model, self.run.summary))
+        if level is None:
             return self.run, fresh
-        level = p_values.index(min(p_values))
         return self.rungs[level].window, ladder.after(self.rungs, level, fresh)
 
     def reading(self, model: Model, extra: Summary | None) -> Reading:
@@ -131,7 +141,7 @@ class Watch:
         summary = proof.summary
         assert summary is not None
         proof = proof.refreshed(model, summary)
-        age = self.trail.age_of_change(model, proof.evidence(model, summary).target())
+        age = self.trail.age_of_change(model, proof.evidence(model, summary).crossed_target())
         # A confirming test has all of alpha, so it needs about half the rows that detection did.
         incident = Incident(n, n - age, proof, 1, age / 2, self.run.seems_independent(model))
         rungs = ladder.emptied(self.rungs)

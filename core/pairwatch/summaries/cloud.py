@@ -27,6 +27,8 @@ class Cloud:
     mean: Floats
     spread: float
     """`sum |psi - mean|^2`."""
+    null_spread: float
+    """What `spread` should be under the null, where that is known; otherwise 0."""
     negative: int
     """How many of the last features enter the kernel with a minus sign."""
     negative_spread: float
@@ -42,7 +44,9 @@ class Cloud:
     """The upper triangle of the rest of the scatter matrix."""
 
     @classmethod
-    def of(cls, psi: Floats, negative: int, keep: int, phase: float) -> "Cloud":
+    def of(
+        cls, psi: Floats, negative: int, keep: int, phase: float, null_spread: float = 0.0
+    ) -> "Cloud":
         """Summarise `psi`, which is overwritten. `phase`, from 0 to 1, places the subsample."""
         count, features = len(psi), np.ascontiguousarray(psi.T)
         mean, swing = halves(count, psi.dtype.char) @ features.T
@@ -54,7 +58,18 @@ class Cloud:
         steps = 2 * (spread - neighbours) - float(sizes[0] + sizes[-1])
         sample = (_draw(features.T, sizes, keep, phase),)
         serial = steps, float(swing @ swing), count**2
-        return cls(count, mean.astype(float), spread, negative, minus, *serial, first, last, sample)
+        return cls(
+            count,
+            mean.astype(float),
+            spread,
+            null_spread,
+            negative,
+            minus,
+            *serial,
+            first,
+            last,
+            sample,
+        )
 
     def __add__(self, later: "Cloud") -> "Cloud":
         count = self.count + later.count
@@ -67,6 +82,7 @@ class Cloud:
             count,
             self.mean + gap * (later.count / count),
             self.spread + later.spread + float(between @ between),
+            self.null_spread + later.null_spread,
             self.negative,
             self.negative_spread + later.negative_spread + _minus(between, self.negative),
             self.steps + later.steps + float(step @ step),
@@ -89,6 +105,7 @@ class Cloud:
             count,
             earlier.mean + gap,
             max(self.spread - earlier.spread - float(between @ between), 0.0),
+            self.null_spread - earlier.null_spread,
             self.negative,
             self.negative_spread - earlier.negative_spread - _minus(between, self.negative),
             self.steps - earlier.steps,
@@ -99,6 +116,11 @@ class Cloud:
             (),
             scatter[_upper(len(gap))],
         )
+
+    @property
+    def trace(self) -> float:
+        """The variance of one observation, summed over the features."""
+        return max(self.spread, self.null_spread) / max(self.count - 1, 1)
 
     @property
     def squared_mean(self) -> float:

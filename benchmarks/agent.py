@@ -1,0 +1,232 @@
+"""The whole agent on a real Apache Kafka, and `replay`. Needs Java, and Linux for /proc."""
+
+import argparse
+import json
+import re
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from itertools import cycle, islice
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import msgspec
+import numpy as np
+from confluent_kafka import OFFSET_BEGINNING, Consumer, TopicPartition
+
+from benchmarks import report
+from pairwatch_agent import decoding
+from tests.support.agent import PAIRWATCH, RunningAgent, catch_up, write_config
+from tests.support.kafka import RealKafka
+
+PARTITIONS, ROUNDS = 4, 3
+RNG = np.random.default_rng(0)
+
+
+def records(columns: int) -> Iterator[bytes]:
+    """An endless true null: each pair comes again with its arms swapped."""
+    pairs = RNG.normal(size=(50_000, 2, columns)).round(6)
+    pairs = (pairs if columns > 1 else pairs[..., 0]).tolist()
+    swapped = [(y, x) for x, y in pairs]
+    return cycle([json.dumps({"x": x, "y": y}).encode() for x, y in pairs + swapped])
+
+
+def filled(kafka: RealKafka, columns: int, count: int) -> str:
+    topic, producer = kafka.topic(partitions=PARTITIONS), kafka.producer(linger_ms=50)
+    for at, value in enumerate(islice(records(columns), count)):
+        producer.produce(topic, value, partition=at % PARTITIONS)
+        if at % 50_000 == 0:
+            producer.flush()
+    producer.flush()
+    return topic
+
+
+def monitors(topic: str, count: int = 1) -> list[dict[str, Any]]:
+    definition = {"topic": topic, "statistic": "mmd", "x": "x", "y": "y"}
+    return [{"name": f"m{at}", "seed": at, **definition} for at in range(count)]
+
+
+@contextmanager
+def config_for(kafka: RealKafka, definitions: list[dict[str, Any]]) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as folder:
+        yield write_config(folder, kafka.address, definitions)
+
+
+def sample(agent: RunningAgent, name: str) -> list[float]:
+    text = agent.request("/metrics")[1]
+    return [float(value) for value in re.findall(rf"^{name}(?:{{.*}})? (.*)", text, re.M)]
+
+
+def counted(agent: RunningAgent) -> float:
+    return min(sample(agent, "pairwatch_observations_total"), default=0)
+
+
+def bare_rate(kafka: RealKafka, topic: str, count: int) -> float:
+    """Only consumes, decodes with msgspec and builds arrays. Its first tenth is not timed."""
+    settings = kafka.properties(
+        group_id="bare", fetch_queue_backoff_ms=10, enable_auto_commit=False
+    )
+    decode, seen, mark = msgspec.json.Decoder().decode, 0, None
+    with closing(Consumer(settings)) as consumer:
+        consumer.assign([TopicPartition(topic, p, OFFSET_BEGINNING) for p in range(PARTITIONS)])
+        while seen < count:
+            messages = consumer.consume(min(5000, count - seen), 0.1)
+            values = [decode(message.value()) for message in messages]
+            np.array([v["x"] for v in values]), np.array([v["y"] for v in values])
+            seen += len(values)
+            if mark is None and seen > count / 10:
+                mark = seen, time.perf_counter()
+        return (count - mark[0]) / (time.perf_counter() - mark[1])
+
+
+def agent_rate(kafka: RealKafka, topic: str, count: int, how_many: int = 1) -> float:
+    """The slope of the observations that scrapes show, four a second, after the first tenth."""
+    seen = []
+    with config_for(kafka, monitors(topic, how_many)) as config, RunningAgent(config) as agent:
+        while (n := counted(agent)) < count:
+            seen += [(time.perf_counter(), n)] * (n > count / 10)
+            time.sleep(0.25)
+    return float(np.polyfit(*np.transpose(seen), 1)[0])
+
+
+def throughput(kafka: RealKafka, count: int) -> None:
+    report.heading("Records a second", "What", "Agent", "Bare loop", "Ratio", "Target")
+    for name, columns, total in (("Scalar pairs", 1, count), ("Pairs of 8-vectors", 8, count // 3)):
+        topic = filled(kafka, columns, total)
+        rounds = [
+            (agent_rate(kafka, topic, total), bare_rate(kafka, topic, total)) for _ in range(ROUNDS)
+        ]
+        ours, bare = np.median(rounds, axis=0)
+        report.row(
+            f"{name}, `mmd`", f"{ours:,.0f}", f"{bare:,.0f}", report.against(ours / bare, 0.6)
+        )
+        kafka.delete(topic)
+
+
+def twenty(kafka: RealKafka, count: int) -> None:
+    topic = filled(kafka, 1, count)
+    report.row(
+        "20 monitors on one topic", f"{agent_rate(kafka, topic, count, 20):,.0f} records a second"
+    )
+    spy = mock.Mock(side_effect=decoding._decode)
+    few = monitors(filled(kafka, 1, 20_000), 20)
+    with config_for(kafka, few) as config, mock.patch.object(decoding, "_decode", spy):
+        catch_up(config)
+    report.row("Decodings of each record for them", f"{spy.call_count / 20_000:.2f}")
+
+
+def latency(kafka: RealKafka, rate: int, seconds: int) -> None:
+    """From handing a record to the producer until a scrape counts as many records."""
+    topic, producer = kafka.topic(partitions=PARTITIONS), kafka.producer()
+    step, source, sent, seen = rate // 100, records(1), [], []
+
+    def produce() -> None:
+        began = time.perf_counter()
+        for tick in range(100 * seconds):
+            time.sleep(max(began + tick / 100 - time.perf_counter(), 0))
+            sent.append(time.perf_counter())
+            for value in islice(source, step):
+                producer.produce(topic, value)
+        producer.flush()
+
+    with config_for(kafka, monitors(topic)) as config, RunningAgent(config) as agent:
+        agent.wait(lambda: agent.request("/readyz")[0] == 200)
+        (thread := threading.Thread(target=produce)).start()
+        while not seen or seen[-1][0] < rate * seconds:
+            seen.append((counted(agent), time.perf_counter()))
+            time.sleep(0.02)
+        thread.join()
+        before = sample(agent, "process_cpu_seconds_total")[0]
+        time.sleep(20)
+        idle = (sample(agent, "process_cpu_seconds_total")[0] - before) / 20
+    counts, times = np.transpose(seen)
+    delays = times[np.searchsorted(counts, step * np.arange(1, len(sent) + 1))] - sent
+    median, p99 = np.percentile(delays, [50, 99])
+    report.row(f"Record to metric, at {rate:,} a second", f"median {median:.2f} s, p99 {p99:.2f} s")
+    report.row("Idle CPU", f"{idle:.1%} of a core")
+
+
+def thousand(kafka: RealKafka, count: int) -> None:
+    topic = filled(kafka, 1, count)
+    with config_for(kafka, monitors(topic, 1000)) as config, RunningAgent(config) as agent:
+        checkpoints = []
+        while counted(agent) < count:
+            checkpoints += sample(agent, "pairwatch_checkpoint_duration_seconds")
+            time.sleep(2)
+        time.sleep(10)
+        scrapes = []
+        for _ in range(5):
+            began = time.perf_counter()
+            agent.request("/metrics")
+            scrapes.append(time.perf_counter() - began)
+        size = config.with_name("pairwatch.db").stat().st_size
+        report.row(
+            f"1,000 `mmd` monitors after {count:,} pairs each",
+            f"{peak_megabytes(agent.process.pid):,.0f} MB at most, "
+            f"scrape {np.median(scrapes):.2f} s, "
+            f"checkpoint of all {max(checkpoints):.1f} s, state {size / 1e6:,.0f} MB",
+        )
+
+
+def peak_megabytes(pid: int) -> float:
+    return int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1000
+
+
+def timed(*command: object) -> tuple[float, float]:
+    """Seconds and peak megabytes. A small process starts it, as a child inherits that peak."""
+    runner = (
+        "import resource as r, subprocess as s, sys, time; began = time.perf_counter();"
+        "s.run(sys.argv[1:], check=True, stdout=s.DEVNULL);"
+        "print(time.perf_counter() - began, r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss / 1000)"
+    )
+    seconds, peak = subprocess.check_output(
+        [sys.executable, "-c", runner, *map(str, command)]
+    ).split()
+    return float(seconds), float(peak)
+
+
+def commands(rows: int) -> None:
+    report.row(
+        "`pairwatch --help`", f"{min(timed(*PAIRWATCH, '--help')[0] for _ in range(5)):.2f} s"
+    )
+    results = []
+    with tempfile.TemporaryDirectory() as folder:
+        for count in (rows, 10 * rows):
+            path = Path(folder, "rows.csv")
+            np.savetxt(path, RNG.normal(size=(count, 2)), "%.6f", ",", header="x,y", comments="")
+            results.append(timed(*PAIRWATCH, "replay", path, "--statistic=mmd", "--x=x", "--y=y"))
+    (short, small), (long, large) = results
+    report.row(
+        f"`replay` of {10 * rows:,} rows, against a tenth of them",
+        f"{long / short:.1f}x the time ({long:.1f} s), "
+        f"{large / small:.2f}x the memory ({large:.0f} MB)",
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--records", type=int, default=6_000_000)
+    parser.add_argument("--only", choices=["throughput", "rest"])
+    args = parser.parse_args()
+    print(report.machine())
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+        kafka = RealKafka(Path(folder))
+        stack.callback(kafka.kill)
+        kafka.start()
+        if args.only != "rest":
+            throughput(kafka, args.records)
+        if args.only != "throughput":
+            report.heading("Other costs", "What", "Measured")
+            twenty(kafka, args.records // 6)
+            latency(kafka, 100_000, 20)
+            thousand(kafka, args.records // 60)
+            commands(args.records // 12)
+
+
+if __name__ == "__main__":
+    main()
