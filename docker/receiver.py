@@ -1,4 +1,4 @@
-"""Stands in for a pager, and prints each alert that Alertmanager sends: receiver.py HOST:PORT"""
+"""Stands in for a pager, and prints what Alertmanager or the agent sends: receiver.py HOST:PORT"""
 
 import json
 import sys
@@ -10,7 +10,12 @@ from pairwatch_agent.terminal import printable
 class Handler(BaseHTTPRequestHandler):
     def do_POST(self) -> None:
         message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-        for alert in message["alerts"]:
+        if "verdict" in message:
+            print(
+                printable(f"{message['monitor']} {message['kind']}: {message['verdict']}"),
+                flush=True,
+            )
+        for alert in message.get("alerts", ()):
             words = (alert["annotations"].get(key, "") for key in ("summary", "description"))
             line = f"{alert['status']} {alert['labels']['alertname']}: {'. '.join(words)}"
             print(printable(line), flush=True)

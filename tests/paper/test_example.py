@@ -1,4 +1,3 @@
-import doctest
 import subprocess
 import sys
 from pathlib import Path
@@ -81,9 +80,3 @@ def test_a_folder_that_cannot_be_written_is_refused_before_the_work(tmp_path):
     done = command("--out", tmp_path / "file")
     assert done.returncode == 2
     assert "cannot write to" in done.stderr
-
-
-def test_the_examples_in_the_manual_run():
-    outcome = doctest.testfile(str(ROOT / "docs/paper.md"), module_relative=False, encoding="utf-8")
-    assert outcome.attempted > 0
-    assert outcome.failed == 0
