@@ -10,13 +10,13 @@ from pairwatch.reading import Event
 from pairwatch_agent.blueprint import Blueprint
 from pairwatch_agent.kafka.source import Readers, Source
 from pairwatch_agent.logs import Throttle, log
-from pairwatch_agent.pairing.clock import Lag
 from pairwatch_agent.restoring import check_unchanged, restore
 from pairwatch_agent.snapshot import Snapshot, View
 from pairwatch_agent.state.checkpoint import Store, StoreError
-from pairwatch_agent.tracker import News, Tracker
+from pairwatch_agent.tracker import Tracker
+from pairwatch_agent.worker import News, Pacer
 
-_PUBLISH_SECONDS = 0.18
+PUBLISH_SECONDS = 0.18
 # With very many monitors, chores are spaced out until each takes a fifth of the time at most.
 _REST_PER_CHORE = 4
 
@@ -38,7 +38,7 @@ class Agent:
         self._throttle = Throttle(burst=1, seconds=30)
         self._failures = 0
         self._placed = False
-        self._held: set[str] = set()
+        self._pacer = Pacer(source)
         self.reloaded = True
         self._durable_at = self._checkpoint_due = self._publish_due = time.monotonic()
         self.snapshot = self._snapshot()
@@ -93,27 +93,10 @@ class Agent:
             now = time.time()
             for cursor in self._readers.get(batch.topic, ()):
                 news += self._trackers[cursor.name].take(batch, now, reject)
-        news += self._settle()
+        news += self._pacer.settle(self._trackers.values(), self._readers)
         for name, event in news:
-            _announce(name, event)
+            announce(name, event)
         return bool(news)
-
-    def _settle(self) -> News:
-        """Let monitors pair what has waited, and pause the topics that have run ahead."""
-        trackers = [tracker for tracker in self._trackers.values() if tracker.keeps_time]
-        lag: Lag = self._source.lag(self._readers) if trackers and self._source.up else {}
-        now = time.time()
-        news = [item for tracker in trackers for item in tracker.settle(lag, now)]
-        held, awaited = set[str](), set[str]()
-        for ahead, behind in filter(None, (tracker.wish(lag, now) for tracker in trackers)):
-            # Monitors that wait for each other's topics must not stop both.
-            if ahead not in awaited and behind not in held:
-                held.add(ahead)
-                awaited.add(behind)
-        if held or self._held:
-            self._source.hold(held)
-        self._held = held
-        return news
 
     def _checkpoint(self) -> bool:
         began = time.monotonic()
@@ -121,12 +104,12 @@ class Agent:
         try:
             self._save(changed)
         except StoreError:
-            self._checkpoint_due = _due(began, self._checkpoint_interval)
+            self._checkpoint_due = due(began, self._checkpoint_interval)
             return False
         self._source.commit(self._readers)
         self._placed = all(c.offsets is not None for each in self._readers.values() for c in each)
         self._durable_at = began
-        self._checkpoint_due = _due(began, self._checkpoint_interval)
+        self._checkpoint_due = due(began, self._checkpoint_interval)
         return True
 
     def _save(self, trackers: list[Tracker]) -> None:
@@ -145,7 +128,7 @@ class Agent:
     def _publish(self) -> None:
         began = time.monotonic()
         self.snapshot = self._snapshot()
-        self._publish_due = _due(began, _PUBLISH_SECONDS)
+        self._publish_due = due(began, PUBLISH_SECONDS)
 
     def _snapshot(self) -> Snapshot:
         return Snapshot(
@@ -187,12 +170,12 @@ class Agent:
         return dict(readers)
 
 
-def _due(began: float, interval: float) -> float:
+def due(began: float, interval: float) -> float:
     now = time.monotonic()
     return max(began + interval, now + _REST_PER_CHORE * (now - began))
 
 
-def _announce(name: str, event: Event) -> None:
+def announce(name: str, event: Event) -> None:
     r = event.reading
     figures = (
         f"{value:.4g}" if value is not None else "?" for value in (r.estimate, r.low, r.high)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 from typing import Any
 
 from confluent_kafka import Message
@@ -48,6 +49,14 @@ class Batch:
         if not self.faults:
             return self
         return self._only([at for at in range(len(self.values)) if at not in self.faults])
+
+    @cached_property
+    def by_partition(self) -> dict[int, "Batch"]:
+        """None of them is this batch: with a cycle, its messages would wait for the collector."""
+        places: dict[int, list[int]] = {}
+        for partition, run in groupby(range(len(self.partitions)), self.partitions.__getitem__):
+            places.setdefault(partition, []).extend(run)
+        return {partition: self._only(own) for partition, own in places.items()}
 
     def unseen(self, positions: Mapping[int, int]) -> "Batch":
         """The records at or past a reader's position in their partition."""

@@ -31,7 +31,7 @@ class Blueprint:
             sys.path.append(str(definition.folder))
         try:
             reference = self._reference()
-            self._empty = Monitor(reference=reference, **asdict(definition.settings))
+            self.empty = Monitor(reference=reference, **asdict(definition.settings))
             self._check_shape()
             self._check_labels()
             self.new_feed()
@@ -55,9 +55,10 @@ class Blueprint:
         # Through JSON and back, so that it equals its stored copy.
         self.identity: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(identity))
 
-    def new_feed(self) -> Feed:
+    def new_feed(self, intake: Monitor | None = None) -> Feed:
+        """Into a new monitor, or into something else that takes rows as one does."""
         d = self.definition
-        return Feed(self._empty.copy(), list(d.x), list(d.y) or None, list(d.categories))
+        return Feed(intake or self.empty.copy(), list(d.x), list(d.y) or None, list(d.categories))
 
     def saved_monitor(self, data: bytes) -> Monitor:
         return Monitor.from_bytes(data, kernel=self._kernel)
@@ -94,13 +95,13 @@ class Blueprint:
     def _check_shape(self) -> None:
         """Refuse paths that cannot fit the statistic, whether they hold numbers or vectors."""
         x, y = len(self.definition.x), len(self.definition.y)
-        self._empty.check_shape(None, None, two_arms=y > 0)
+        self.empty.check_shape(None, None, two_arms=y > 0)
         if self.definition.reference is not None:
             return
         widest, errors = max(x, y), []
         for widths in ((x, y), (widest, widest), (widest + 1, widest + 1)):
             try:
-                self._empty.check_shape(widths[0], widths[1] if y else None, two_arms=y > 0)
+                self.empty.check_shape(widths[0], widths[1] if y else None, two_arms=y > 0)
                 return
             except InputError as error:
                 errors.append(error)

@@ -21,6 +21,7 @@ COMMANDS = {
     "check": "validate a config file",
     "status": "show the monitors of a running agent",
     "reset": "discard a monitor's evidence and begin again",
+    "migrate": "move state from an SQLite file to Kafka, for replicas",
     "replay": "run a monitor over a file",
 }
 

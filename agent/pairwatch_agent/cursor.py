@@ -7,15 +7,23 @@ class Cursor:
     """The source moves it; the monitor stores it with the evidence that led up to it.
 
     `moved` is told of every change, with the number of records that Kafka dropped unread.
+    With a `partition`, it keeps to that one.
     """
 
     def __init__(
-        self, name: str, topic: str, moved: Callable[[int], None] = lambda expired: None
+        self,
+        name: str,
+        topic: str,
+        moved: Callable[[int], None] = lambda expired: None,
+        partition: int | None = None,
     ) -> None:
-        self.name, self.topic, self._moved = name, topic, moved
+        self.name, self.topic, self._moved, self.partition = name, topic, moved, partition
         self.offsets: dict[int, int] | None = None
         """The next offset to read, by partition; None until the monitor has been given a start."""
         self.topic_id: str | None = None
+
+    def covers(self, partition: int) -> bool:
+        return self.partition in (None, partition)
 
     def move(self, offsets: dict[int, int], *, expired: int = 0) -> None:
         """Set the next offset of some partitions, counting the records Kafka dropped unread."""

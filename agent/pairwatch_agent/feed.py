@@ -69,6 +69,11 @@ class Feed:
         self._empty = monitor.copy() if monitor.n == 0 else None
         self._ballot = Ballot(self._declared(categories or ()), monitor.takes_text)
         self._shapes = self._ballot.winners()
+        self.fixed = False
+
+    @property
+    def shapes(self) -> list[Shape]:
+        return list(self._shapes)
 
     @property
     def columns(self) -> list[str]:
@@ -114,6 +119,17 @@ class Feed:
     def count(self, reason: str, records: int = 1) -> None:
         """Count records that were skipped, here or before they came here."""
         self.rejected[reason] = self.rejected.get(reason, 0) + records
+
+    def fix(self, shapes: Sequence[Shape]) -> None:
+        """Take only this layout from now on. Rows that were taken in another count as rejected."""
+        self._change_to(list(shapes))
+        self.fixed = True
+
+    def discard(self, reason: str) -> None:
+        """Begin again, and count the rows so far as rejected."""
+        if self.monitor.n and self._empty is not None:
+            self.count(reason, self.monitor.n)
+            self.monitor = self._empty.copy()
 
     def state(self) -> dict[str, Any]:
         """All that `restore` needs, as JSON. The monitor is saved apart."""
@@ -162,7 +178,7 @@ class Feed:
     def _votes_wanted(self) -> int:
         """How many more rows the warm-up takes."""
         wanted = max(self.monitor.settings.start, _FEWEST_TO_SETTLE) - self.monitor.n
-        return 0 if self.monitor.crossings else max(wanted, 0)
+        return 0 if self.fixed or self.monitor.crossings else max(wanted, 0)
 
     def _vote(self, cells: Cells) -> None:
         """During warm-up, follow the layout that most records have."""
@@ -175,11 +191,14 @@ class Feed:
             return
         shapes = self._ballot.winners(sitting=self._shapes)
         if shapes != self._shapes and self._empty is not None and not self._misfit(shapes):
-            changes = [
-                pair for pair in zip(shapes, self._shapes, strict=True) if len(set(pair)) > 1
-            ]
-            self.count(WRONG_LENGTH if min(changes[0]) > 0 else WRONG_TYPE, taken)
-            self.monitor, self._shapes = self._empty.copy(), shapes
+            self._change_to(shapes)
+
+    def _change_to(self, shapes: list[Shape]) -> None:
+        if changes := [
+            pair for pair in zip(shapes, self._shapes, strict=True) if len(set(pair)) > 1
+        ]:
+            self.discard(WRONG_LENGTH if min(changes[0]) > 0 else WRONG_TYPE)
+            self._shapes = shapes
 
     def _misfit(self, shapes: Sequence[Shape]) -> Fault | None:
         """Why an empty monitor could take no record of this layout, if that is so."""

@@ -82,6 +82,12 @@ class Lane:
         self._take(self.joiner.settle(progress), now)
         return self.joiner.waiting != before
 
+    def abandon(self) -> None:
+        """Count the waiting records as unpaired."""
+        if (old := self.joiner) is not None:
+            self.joiner = type(old)(old.rule)
+            self.joiner.unpaired = [old.unpaired[arm] + old.waiting[arm] for arm in (0, 1)]
+
     def state(self) -> dict[str, Any]:
         """All that `restore` needs, as JSON. The monitor is saved apart."""
         state = {"feed": self.feed.state(), "heard": self.heard, "accepted": self.accepted}

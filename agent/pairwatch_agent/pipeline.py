@@ -7,8 +7,6 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from msgspec.structs import replace
-
 from pairwatch_agent import paths, selection
 from pairwatch_agent.batch import Batch
 from pairwatch_agent.cells import Fault, category
@@ -27,8 +25,14 @@ WHOLE = ""
 class Pipeline:
     """Its state is `counts` and each lane's. `touched` names changed lanes until it is cleared."""
 
-    def __init__(self, definition: Definition, new_feed: Callable[[], Feed]) -> None:
-        self.definition, self._new_feed = definition, new_feed
+    def __init__(
+        self,
+        definition: Definition,
+        new_feed: Callable[[], Feed],
+        admit: Callable[[list[str]], None] | None = None,
+    ) -> None:
+        """`admit` opens those of some new groups that there is room for."""
+        self.definition, self._new_feed, self._admit = definition, new_feed, admit or self._fill
         self.lanes: dict[str, Lane] = {}
         self.touched: set[str] = set()
         self.counts = Counts()
@@ -53,9 +57,8 @@ class Pipeline:
     def close(self, group: str) -> None:
         """Forget a lane but for its counts. Its waiting records become unpaired."""
         lane = self.lanes.pop(group)
-        self.counts += replace(lane.counts(), waiting=0)
-        if lane.joiner:
-            self.counts += Counts(unpaired=lane.joiner.waiting)
+        lane.abandon()
+        self.counts += lane.counts()
         self.touched.discard(group)
 
     def take(self, batch: Batch, now: float) -> list[Rejection]:
@@ -137,16 +140,19 @@ class Pipeline:
         if grouping is None:
             return {WHOLE: places} if places else {}
         names = selection.groups(self._group_by, _pick(batch.values, places))
-        admitted: dict[str, Sequence[int]] = {}
-        for group, own in _split(places, names, strays).items():
+        found = _split(places, names, strays)
+        if new := [group for group in found if group not in self.lanes]:
+            self._admit(new)
+        for group in new:
             if group not in self.lanes:
-                if len(self.lanes) >= grouping.max_groups:
-                    detail = f"no room for the group {group!r}: max_groups is {grouping.max_groups}"
-                    strays += [Rejection(at, GROUP_OVERFLOW, detail) for at in own]
-                    continue
-                self.open(group)
-            admitted[group] = own
-        return admitted
+                detail = f"no room for the group {group!r}: max_groups is {grouping.max_groups}"
+                strays += [Rejection(at, GROUP_OVERFLOW, detail) for at in found.pop(group)]
+        return dict(found)
+
+    def _fill(self, groups: list[str]) -> None:
+        assert self.definition.grouping is not None
+        for group in groups[: max(self.definition.grouping.max_groups - len(self.lanes), 0)]:
+            self.open(group)
 
 
 def _pick(values: Sequence[Any], places: Sequence[int]) -> Sequence[Any]:

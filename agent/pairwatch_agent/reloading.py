@@ -8,12 +8,13 @@ from pairwatch_agent.blueprint import Blueprint
 from pairwatch_agent.config import Config, load
 from pairwatch_agent.errors import UserError
 from pairwatch_agent.logs import log
+from pairwatch_agent.replicas.replica import Replica
 from pairwatch_agent.state.checkpoint import StoreError
 
 _REFUSED = "the config was not reloaded, and nothing has changed"
 
 
-def reload(agent: Agent, path: Path, running: Config) -> None:
+def reload(agent: Agent | Replica, path: Path, running: Config) -> None:
     """Take the file's monitors, all or none. Call it on the consumer's thread."""
     agent.reloaded = False
     try:

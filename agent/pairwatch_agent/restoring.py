@@ -1,11 +1,11 @@
 """Trackers from stored checkpoints, and the reset of one while no agent runs."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
-from pairwatch.errors import StateError, suggestion
+from pairwatch.errors import StateError
 from pairwatch_agent.blueprint import Blueprint
-from pairwatch_agent.config import Config
 from pairwatch_agent.errors import UserError
 from pairwatch_agent.state.checkpoint import Checkpoint, StoreError
 from pairwatch_agent.state.sqlite import open_store
@@ -27,29 +27,35 @@ def restore(blueprints: list[Blueprint], saved: Mapping[str, Checkpoint]) -> dic
 
 
 def check_unchanged(blueprint: Blueprint, stored: Mapping[str, Any]) -> None:
-    name = blueprint.definition.name
     if changes := blueprint.changes(stored):
-        raise UserError(
-            f"monitor {name!r} has changed since its state was saved: "
-            f"{'; '.join(changes)}. The state was left untouched. Undo the change, give the "
-            f"monitor a new name, or discard its evidence by running {_afresh(name)}"
-        )
+        raise changed(blueprint.definition.name, changes)
 
 
-def reset_offline(config: Config, name: str) -> None:
+def changed(name: str, changes: list[str]) -> UserError:
+    return UserError(
+        f"monitor {name!r} has changed since its state was saved: "
+        f"{'; '.join(changes)}. The state was left untouched. Undo the change, give the "
+        f"monitor a new name, or discard its evidence by running {_afresh(name)}"
+    )
+
+
+def unrestorable(name: str, error: StateError) -> UserError:
+    return UserError(
+        f"monitor {name!r} cannot be restored: {error}. "
+        f"The state was left untouched. To discard it, run {_afresh(name)}"
+    )
+
+
+def reset_offline(path: Path, blueprint: Blueprint, group: str | None) -> None:
     """Begin the next run of a monitor, under its present definition, or of one of its groups."""
-    monitor, slash, group = name.partition("/")
-    definitions = {definition.name: definition for definition in config.monitors}
-    if monitor not in definitions:
-        raise UserError(f"the config has no monitor {monitor!r}{suggestion(monitor, definitions)}")
-    blueprint = Blueprint(definitions[monitor])
-    if not config.state.exists():
-        raise UserError(f"there is nothing to reset: {config.state} does not exist")
-    with open_store(config.state) as store:
+    if not path.exists():
+        raise UserError(f"there is nothing to reset: {path} does not exist")
+    monitor, name = blueprint.definition.name, blueprint.definition.name_of(group or "")
+    with open_store(path) as store:
         saved = store.load()
-        if monitor not in saved or (slash and group not in saved[monitor].ledger.slots):
-            raise UserError(f"there is nothing to reset: {config.state} has no monitor {name!r}")
-        if slash:
+        if monitor not in saved or (group is not None and group not in saved[monitor].ledger.slots):
+            raise UserError(f"there is nothing to reset: {path} has no monitor {name!r}")
+        if group is not None:
             tracker = _resume(blueprint, saved).after_reset(group)
         else:
             tracker = Tracker.following(blueprint, saved[monitor].ledger)
@@ -65,10 +71,7 @@ def _resume(blueprint: Blueprint, saved: Mapping[str, Checkpoint]) -> Tracker:
     try:
         return Tracker.resumed(blueprint, saved)
     except StateError as error:
-        raise UserError(
-            f"monitor {name!r} cannot be restored: {error}. "
-            f"The state was left untouched. To discard it, run {_afresh(name)}"
-        ) from None
+        raise unrestorable(name, error) from None
 
 
 def _afresh(name: str) -> str:

@@ -118,3 +118,6 @@ class Snapshot:
     taken_at: float
     reloaded: bool = True
     """False from a refused reload until one succeeds."""
+    restoring: bool = False
+    """True until a replica has read the state topic to its end."""
+    joining: bool = False

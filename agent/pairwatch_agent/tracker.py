@@ -1,48 +1,34 @@
 """One running monitor of the config, with its groups: its pipeline, journals and place in Kafka."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import count
 
 from pairwatch import StateError
-from pairwatch.reading import Event
 from pairwatch_agent import decoding
-from pairwatch_agent.batch import Batch
 from pairwatch_agent.blueprint import Blueprint
-from pairwatch_agent.counts import Counts
-from pairwatch_agent.cursor import Cursor
-from pairwatch_agent.feed import Feed, Rejection
+from pairwatch_agent.feed import Feed
 from pairwatch_agent.journal import Journal
-from pairwatch_agent.logs import Throttle, log
-from pairwatch_agent.pairing.clock import Clock, Lag, lagging
+from pairwatch_agent.logs import log
+from pairwatch_agent.pairing.clock import Lag, lagging
 from pairwatch_agent.pipeline import GROUP_OVERFLOW, WHOLE, Pipeline
 from pairwatch_agent.snapshot import View, parent_view
 from pairwatch_agent.state.checkpoint import Checkpoint, Ledger, Place, slot_name
+from pairwatch_agent.worker import EXPIRED, News, Worker
 
-EXPIRED = "expired"
 REASONS = (*decoding.REASONS, *Feed.REASONS, GROUP_OVERFLOW, EXPIRED)
-_SETTLE_SECONDS = 0.2
-_CROWDED = 0.5
-
-Rejecter = Callable[[Batch, int, str, str, str], None]
-"""Takes the batch, a place in it, the monitor, the reason and the detail."""
-News = list[tuple[str, Event]]
-"""Crossings and clearings, each with the name of its monitor or group."""
 
 
-class Tracker:
-    """Counts each record of its topics once. Only the consumer's thread may touch it."""
+class Tracker(Worker):
+    """Reads every partition, and judges as it goes."""
 
     def __init__(self, blueprint: Blueprint, run: int = 1, crossings: int = 0) -> None:
         definition = blueprint.definition
-        self.blueprint, self.name = blueprint, definition.name
-        self.cursors = {topic: Cursor(self.name, topic, self._moved) for topic in definition.topics}
+        super().__init__(blueprint, Pipeline(definition, blueprint.new_feed))
         self.unsaved = True
         self._run, self._started = run, time.time()
         self._gone_crossings = crossings if definition.grouping else 0
-        self._pipeline = Pipeline(definition, blueprint.new_feed)
-        self._clock = Clock(definition.pairing.max_wait if definition.pairing else 0)
         self._journals = {
             group: Journal(lane, run, crossings, self._started)
             for group, lane in self._pipeline.lanes.items()
@@ -51,8 +37,6 @@ class Tracker:
         self._slots: dict[str, int] = {}
         self._unsaved_groups: set[str] = set()
         self._views: dict[str, View] = {}
-        self._settled = 0.0
-        self._throttle = Throttle(burst=3, seconds=60)
 
     @classmethod
     def resumed(cls, blueprint: Blueprint, saved: Mapping[str, Checkpoint]) -> "Tracker":
@@ -83,11 +67,6 @@ class Tracker:
         tracker._place(ledger)
         return tracker
 
-    @property
-    def keeps_time(self) -> bool:
-        """Whether `settle` has anything to do."""
-        return bool(self.blueprint.definition.pairing or self.blueprint.definition.grouping)
-
     def after_reset(self, group: str | None) -> "Tracker":
         """A tracker in which one group, or everything, begins a new run. This one is unchanged."""
         if group is None:
@@ -107,52 +86,8 @@ class Tracker:
         return new
 
     def adopt(self, blueprint: Blueprint) -> None:
-        """Take a definition that differs only in what leaves the evidence valid."""
-        self.blueprint, self._views = blueprint, {}
-        self._pipeline.definition = blueprint.definition
-        if pairing := blueprint.definition.pairing:
-            self._clock.max_wait = pairing.max_wait
-            for lane in self._pipeline.lanes.values():
-                if lane.joiner:
-                    lane.joiner.rule = pairing
-
-    def take(self, batch: Batch, now: float, reject: Rejecter | None = None) -> News:
-        """Count the records it has not seen yet."""
-        cursor = self.cursors[batch.topic]
-        batch = batch.unseen(cursor.offsets or {})
-        if not batch.offsets:
-            return []
-        for rejection in self._pipeline.take(batch, now):
-            self._log(batch, rejection, now)
-            if reject:
-                reject(batch, rejection.index, self.name, rejection.reason, rejection.detail)
-        if self.blueprint.definition.pairing:
-            self._clock.note(batch, now)
-        cursor.move(batch.ends)
-        return self._news(now)
-
-    def settle(self, lag: Lag, now: float) -> News:
-        """Pair or drop waiting records, and retire idle groups."""
-        pairing, grouping = self.blueprint.definition.pairing, self.blueprint.definition.grouping
-        crowded = pairing and max(self._pipeline.fullest()) >= _CROWDED
-        if not crowded and abs(now - self._settled) < _SETTLE_SECONDS:
-            return []
-        self._settled = now
-        if pairing:
-            self._pipeline.settle(self._clock.progress(self.cursors.values(), lag, now), now)
-        news = self._news(now)
-        if grouping:
-            self._retire(grouping.retire_after, lag, now)
-        return news
-
-    def wish(self, lag: Lag, now: float) -> tuple[str, str] | None:
-        """A topic that is so far ahead that it should pause, and the topic it would wait for."""
-        pairing, waiting = self.blueprint.definition.pairing, self._pipeline.fullest()
-        if not pairing or len(self.cursors) < 2 or max(waiting) < _CROWDED:
-            return None
-        ahead, behind = pairing.arms if waiting[0] >= waiting[1] else reversed(pairing.arms)
-        flowing = self._clock.flowing(behind, now)
-        return (ahead, behind) if lagging(self.cursors[behind], lag) and flowing else None
+        super().adopt(blueprint)
+        self._views = {}
 
     def views(self) -> dict[str, View]:
         """The monitor by its name, then each group by its own."""
@@ -212,11 +147,6 @@ class Tracker:
             if place := ledger.places.get(topic):
                 cursor.offsets, cursor.topic_id = place.offsets, place.topic_id
 
-    def _moved(self, expired: int) -> None:
-        if expired:
-            self._pipeline.counts += Counts(rejected={EXPIRED: expired})
-        self._changed(WHOLE)
-
     def _changed(self, group: str) -> None:
         self.unsaved = True
         self._unsaved_groups.add(group)
@@ -239,8 +169,11 @@ class Tracker:
         taken = set(self._slots.values())
         self._slots[group] = next(slot for slot in count() if slot not in taken)
 
-    def _retire(self, after: float, lag: Lag, now: float) -> None:
+    def _retire(self, lag: Lag, now: float) -> None:
         """Not while a group's records may lie unread, as after an outage; never a crossed one."""
+        if (grouping := self.blueprint.definition.grouping) is None:
+            return
+        after = grouping.retire_after
         idle = [group for group, journal in self._journals.items() if journal.idle(now) > after]
         if not idle or any(lagging(cursor, lag) for cursor in self.cursors.values()):
             return
@@ -257,9 +190,3 @@ class Tracker:
         self._gone_crossings += self._journals.pop(group).crossings
         del self._slots[group]
         self._changed(group)
-
-    def _log(self, batch: Batch, rejection: Rejection, now: float) -> None:
-        at, reason, detail = rejection
-        if (suffix := self._throttle.admit(reason, now)) is not None:
-            what = self.name, batch.place(at), reason, detail, suffix
-            log.warning("monitor %r skipped the record at %s: %s: %s%s", *what)

@@ -52,7 +52,7 @@ def test_check_accepts_a_good_config_and_writes_nothing(cli, path):
         ("state =", "listen = 'nine'\nstate =", "listen must be HOST:PORT"),
         ("state =", "listen = 9469\nstate =", "listen must be a quoted string"),
         ("state =", "checkpoint_interval = 0\nstate =", "checkpoint_interval must be"),
-        ("données/state.db", "kafka", "state cannot be 'kafka'"),
+        ("state =", "state_topic = 't'\nstate =", "state_topic needs state"),
         ("données/state.db", "C:\\Users\\me", "single quotes"),
         ("bootstrap.servers", "bootstrap.server", "did you mean 'bootstrap.servers'?"),
         ("bootstrap.servers", "client.id", "bootstrap.servers is required"),

@@ -169,7 +169,7 @@ def test_the_kubernetes_example(tmp_path, monkeypatch):
     mounts = {mount["name"]: Path(mount["mountPath"]) for mount in container["volumeMounts"]}
     assert Path(values["token_file"]).parent == mounts["secret"]
     assert Path(container["args"][1]) == mounts["config"] / "pairwatch.toml"
-    assert values["state"] == "kafka"
     (tmp_path / "token").write_text("s3cret")
-    config = parse(values | {"token_file": "token", "state": "pairwatch.db"}, tmp_path)
+    config = parse(values | {"token_file": "token"}, tmp_path)
+    assert config.state == "pairwatch-state"
     assert config.listen[1] == container["ports"][0]["containerPort"]

@@ -4,6 +4,7 @@ import argparse
 import gc
 from pathlib import Path
 
+from pairwatch_agent.errors import UserError
 from pairwatch_agent.signals import reload_request, stop_request
 
 
@@ -35,6 +36,8 @@ def run(args: argparse.Namespace) -> int:
 
             try:
                 saved = agent.run(between_polls)
+            except UserError:
+                raise
             except Exception:
                 log.exception("the agent failed; a restart goes on from the last checkpoint")
                 return 1

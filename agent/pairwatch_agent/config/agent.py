@@ -8,16 +8,17 @@ from typing import Any
 
 from pairwatch_agent.config import document
 from pairwatch_agent.config.http import HttpConfig, parse_http, parse_token
-from pairwatch_agent.config.kafka import TOP_KEYS, KafkaConfig, parse_kafka
+from pairwatch_agent.config.kafka import TOP_KEYS, TOPIC, KafkaConfig, parse_kafka
 from pairwatch_agent.config.monitors import Definition, parse_monitors
 from pairwatch_agent.config.notify import Target, parse_notify
 from pairwatch_agent.errors import UserError
 
 DEFAULT_LISTEN = "127.0.0.1:9469"
 KEYS = (
-    *("listen", "state", "token", "token_file", "http", "checkpoint_interval"),
+    *("listen", "state", "state_topic", "token", "token_file", "http", "checkpoint_interval"),
     *(*TOP_KEYS, "family", "monitor", "notify"),
 )
+_OF_REPLICAS = {"partition.assignment.strategy": "cooperative-sticky"}
 _LISTEN = re.compile(r"(?:\[(?P<v6>[0-9A-Fa-f:.]+)\]|(?P<host>[A-Za-z0-9._-]+)):(?P<port>\d{1,5})")
 
 
@@ -26,7 +27,8 @@ class Config:
     """A checked config, with every path made absolute."""
 
     listen: tuple[str, int]
-    state: Path
+    state: Path | str
+    """The SQLite file, or the name of the state topic."""
     token: str | None = field(repr=False)
     checkpoint_interval: float
     kafka: KafkaConfig
@@ -51,14 +53,11 @@ def load(path: Path) -> Config:
 def parse(values: Mapping[str, Any], folder: Path) -> Config:
     """Check a parsed config whose relative paths start at `folder`."""
     top = document.Table(values, "", KEYS)
-    state = top.text("state", "pairwatch.db")
-    if state == "kafka":
-        raise top.error("state", "cannot be 'kafka' in this release; name an SQLite file")
     token, kafka = parse_token(top, folder), parse_kafka(top, folder)
     monitors = parse_monitors(top, folder)
     return Config(
         listen=parse_listen(top.text("listen", DEFAULT_LISTEN)),
-        state=folder / state,
+        state=_parse_state(top, folder, kafka, monitors),
         token=token,
         checkpoint_interval=top.seconds("checkpoint_interval", 2),
         kafka=kafka,
@@ -66,6 +65,25 @@ def parse(values: Mapping[str, Any], folder: Path) -> Config:
         http=parse_http(top, folder, token),
         notify=parse_notify(top, folder, monitors),
     )
+
+
+def _parse_state(
+    top: document.Table, folder: Path, kafka: KafkaConfig, monitors: tuple[Definition, ...]
+) -> Path | str:
+    if (state := top.text("state", "pairwatch.db")) != "kafka":
+        if "state_topic" in top.values:
+            raise top.error("state_topic", 'needs state = "kafka"')
+        return folder / state
+    topic = top.text("state_topic", f"{kafka.properties['group.id']}-state")
+    if not TOPIC.fullmatch(topic):
+        problem = f"must be a Kafka topic's name: letters, digits, '.', '_', '-'; got {topic!r}"
+        raise top.error("state_topic", problem)
+    if topic == kafka.dead_letter_topic or any(topic in monitor.topics for monitor in monitors):
+        raise top.error("state_topic", f"must be a topic of its own, but {topic} has another use")
+    for key, value in _OF_REPLICAS.items():
+        if kafka.properties.get(key, value) != value:
+            raise UserError(f'[kafka] {key} must be {value!r} with state = "kafka"')
+    return topic
 
 
 def parse_listen(text: str) -> tuple[str, int]:

@@ -55,6 +55,11 @@ class Definition:
         return ",".join(self.topics)
 
     @property
+    def by_partition(self) -> bool:
+        """Whether replicas can each take some of its partitions."""
+        return self.pairing is None or self.pairing.per_partition
+
+    @property
     def live_arms(self) -> tuple[str, ...]:
         """Display names of the arms that are read from Kafka."""
         if self.pairing:

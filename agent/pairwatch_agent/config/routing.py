@@ -9,7 +9,7 @@ from pairwatch.errors import suggestion
 from pairwatch_agent import paths
 from pairwatch_agent.config.document import Table, expand
 
-_PAIRING_KEYS = ("join", "join_field", "max_wait", "max_waiting")
+_PAIRING_KEYS = ("join", "join_field", "max_wait", "max_waiting", "per_partition")
 _GROUPING_KEYS = ("max_groups", "retire_after")
 ROUTING_KEYS = ("arm", "arms", *_PAIRING_KEYS, "filter", "group_by", *_GROUPING_KEYS)
 _JOINS = ("arrival", "key", "order")
@@ -31,6 +31,8 @@ class Pairing:
     """The key's path in each arm; empty for the record's own key."""
     max_wait: float
     max_waiting: int
+    per_partition: bool = False
+    """Whether partners share a partition, so that replicas may pair within each."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,11 @@ def parse_pairing(table: Table, topics: tuple[str, ...]) -> Pairing | None:
         _refuse(table, ("join_field",), 'join = "key"')
     if len(fields) > 2:
         raise table.error("join_field", "must be one path, or one for each arm")
+    together = table.values.get("per_partition", bool(arm) and join == "key" and not fields)
+    if not isinstance(together, bool):
+        raise table.error("per_partition", "must be true or false")
+    if together and not arm:
+        raise table.error("per_partition", "cannot go with two topics, which share no partition")
     room = 10_000 if "group_by" in table.values else 100_000
     return Pairing(
         arm,
@@ -83,6 +90,7 @@ def parse_pairing(table: Table, topics: tuple[str, ...]) -> Pairing | None:
         (fields * 2)[:2],
         table.seconds("max_wait", 60 if join == "arrival" else 600),
         _whole(table, "max_waiting", room, 10_000_000),
+        together,
     )
 
 

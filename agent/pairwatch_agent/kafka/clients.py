@@ -53,6 +53,11 @@ class Clients:
         """`defaults` give way to what the user has set."""
         return self._make(Producer, defaults | dict(self._config.properties))
 
+    def ordered_producer(self, **more: Any) -> Producer:
+        """One that writes each record once and in order, whatever the user has set."""
+        fixed = {"enable.idempotence": "true", "acks": "all"}
+        return self._make(Producer, dict(self._config.properties) | more | fixed)
+
     def _make(self, kind: Callable[[Any], _Client], properties: dict[str, Any]) -> _Client:
         try:
             return kind(properties | {"logger": self._relay})

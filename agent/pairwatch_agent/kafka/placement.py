@@ -10,7 +10,8 @@ from pairwatch_agent.logs import log
 def identify(cursor: Cursor, topic_id: str, old_ends: Mapping[int, int]) -> None:
     """Note the topic's id. If it is new, count what is known to have gone with the old topic."""
     if cursor.topic_id not in (None, topic_id) and cursor.offsets is not None:
-        unread = sum(max(end - cursor.offsets.get(p, 0), 0) for p, end in old_ends.items())
+        own = filter(cursor.covers, old_ends)
+        unread = sum(max(old_ends[p] - cursor.offsets.get(p, 0), 0) for p in own)
         log.error(
             "monitor %r: topic %s was deleted and made again, and is read from its start; "
             "whatever was unread in the old one is lost%s",

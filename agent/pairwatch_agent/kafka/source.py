@@ -1,6 +1,6 @@
-"""Batches from every partition of the monitors' topics.
+"""Batches from the partitions that the monitors' cursors cover.
 
-Partitions are assigned by hand and not through the consumer group: one agent must see the whole
+Partitions are assigned by hand, not through the consumer group: a single agent must see the whole
 topic whoever else uses its `group.id`, and a restart then waits for no session to time out.
 """
 
@@ -41,6 +41,14 @@ class Source:
     @property
     def up(self) -> bool:
         return self._survey.up
+
+    @property
+    def survey(self) -> Survey:
+        return self._survey
+
+    def fresh_survey(self) -> Survey:
+        """One that is made after the call. Waits, and raises StoreError."""
+        return self._surveyor.since(time.monotonic())
 
     @property
     def wants_rejects(self) -> bool:
@@ -123,14 +131,15 @@ class Source:
         self._reader.close()
 
     def _adopt(self, readers: Readers) -> None:
-        """Release the topics that have lost every cursor, or gained one, which may lie behind."""
+        """Release topics that have lost a partition, or gained a cursor, which may lie behind."""
         for topic in self._readers.keys() - readers.keys():
             self._reader.release(topic)
             self._highs.pop(topic, None)
             del self._readers[topic]
         for topic, cursors in readers.items():
-            if list(cursors) != (known := self._readers.get(topic, [])):
-                if not set(cursors) <= set(known):
+            if list(cursors) != (known := self._readers.get(topic)):
+                new, old = set(cursors), set(known or ())
+                if known is None or new - old or _partitions(new) != _partitions(old):
                     self._reader.release(topic)
                 self._readers[topic] = list(cursors)
 
@@ -148,7 +157,8 @@ class Source:
         partitions, topic_id = survey.topics[topic], survey.ids.get(topic)
         startable = bool(cursors) and self._reader.may_start(topic, survey.began)
         before = [cursor.offsets for cursor in cursors]
-        if topic_id:
+        # A cursor that is newer than the survey may know of a newer topic.
+        if topic_id and survey.began > self._reader.stopped.get(topic, float("-inf")):
             self._identify(topic, topic_id, cursors)
         if partitions:
             self._met[topic] = topic_id, len(partitions)
@@ -159,9 +169,10 @@ class Source:
                 placement.begin(cursor, partitions, self._from_latest)
         if startable and all(cursor.offsets is not None for cursor in cursors):
             starts = {
-                partition: placement.resume(cursors, partition, bounds)
+                partition: placement.resume(own, partition, bounds)
                 for partition, bounds in partitions.items()
                 if bounds and (topic, partition) not in self._reader.assigned
+                if (own := [cursor for cursor in cursors if cursor.covers(partition)])
             }
             if starts:
                 self._reader.start(topic, topic_id, starts)
@@ -181,7 +192,7 @@ class Source:
         for place, position in self._reader.positions().items():
             (topic, partition), end = place, self._reader.ends.get(place, position)
             for cursor in self._readers[topic] if end < position else ():
-                if end <= (cursor.offsets or {})[partition] < position:
+                if end <= (cursor.offsets or {}).get(partition, position) < position:
                     cursor.move({partition: position})
 
     def _slowest(self, readers: Readers) -> dict[Place, int]:
@@ -191,3 +202,7 @@ class Source:
                 if offsets := [c.offsets[p] for c in cursors if c.offsets and p in c.offsets]:
                     slowest[topic, p] = min(offsets)
         return slowest
+
+
+def _partitions(cursors: set[Cursor]) -> set[int | None]:
+    return {cursor.partition for cursor in cursors}

@@ -18,6 +18,7 @@ from confluent_kafka import (
 from pairwatch_agent.kafka.clients import Clients
 from pairwatch_agent.kafka.identity import ask_ids, read_id
 from pairwatch_agent.logs import Throttle, log
+from pairwatch_agent.state.checkpoint import StoreError
 
 Place = tuple[str, int]
 """A topic and one of its partitions."""
@@ -65,6 +66,15 @@ class Surveyor:
         """Survey these topics from now on, and once without delay."""
         self._topics = topics
         self._wake.set()
+
+    def since(self, moment: float) -> Survey:
+        """Wait for a survey that began after this time. Raises StoreError if Kafka is away."""
+        while time.monotonic() < moment + 2 * _TIMEOUT:
+            if (survey := self.latest) and survey.up and survey.began > moment:
+                return survey
+            self._wake.set()
+            time.sleep(0.02)
+        raise StoreError("Kafka is not reachable")
 
     def close(self) -> None:
         """Stop. A call that hangs on an absent broker is left behind, since nothing rests on it."""

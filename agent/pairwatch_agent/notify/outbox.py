@@ -12,6 +12,7 @@ from pairwatch_agent.errors import UserError
 from pairwatch_agent.notify import news
 from pairwatch_agent.notify.news import Mark, Notice
 from pairwatch_agent.snapshot import View
+from pairwatch_agent.state.checkpoint import Overtaken
 
 VERSION = 1
 MAX_QUEUED = 128
@@ -25,7 +26,7 @@ class Shelf(Protocol):
         """What was last saved under this key, by any replica."""
 
     def save(self, key: str, data: bytes) -> None:
-        """Replace the value, all or nothing. Raises StoreError."""
+        """Replace the value, all or nothing. Raises StoreError, which may be Overtaken."""
 
 
 class _Versioned(msgspec.Struct):
@@ -38,6 +39,10 @@ class _Progress(_Versioned):
     queues: dict[str, list[Notice]]
 
 
+def shelf_key(target: Target) -> str:
+    return f"notify/{target.name}"
+
+
 def _is_judged(view: View | None) -> bool:
     """A monitor with groups only sums them up, and each of them tells for itself."""
     return view is not None and view.groups is None
@@ -47,7 +52,7 @@ class Outbox:
     """Safe for any thread. Until `open` and after `close` it is empty, and takes nothing."""
 
     def __init__(self, target: Target, shelf: Shelf) -> None:
-        self.target, self._shelf, self._key = target, shelf, f"notify/{target.name}"
+        self.target, self._shelf, self._key = target, shelf, shelf_key(target)
         self._progress: _Progress | None = None
         self._unsaved = False
         self._lock = threading.RLock()
@@ -85,7 +90,10 @@ class Outbox:
                 if mark.open and not (_is_judged(views.get(name)) and self.target.wants(name)):
                     self._queue(progress, name, news.close(mark, "removed", now))
             if self._unsaved:
-                self._shelf.save(self._key, msgspec.json.encode(progress))
+                try:
+                    self._shelf.save(self._key, msgspec.json.encode(progress))
+                except Overtaken:
+                    self.close()
                 self._unsaved = False
 
     def heads(self) -> list[Notice]:

@@ -68,6 +68,14 @@ class StoreError(Exception):
     """A write failed, and the store holds what it held before."""
 
 
+class Unconfirmed(StoreError):
+    """A write was sent, and may or may not arrive."""
+
+
+class Overtaken(StoreError):
+    """Another replica has changed the value since this one read it."""
+
+
 class Store(Protocol):
     def load(self) -> Mapping[str, Checkpoint]:
         """Every stored checkpoint, by name."""

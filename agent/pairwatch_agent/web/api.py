@@ -14,8 +14,9 @@ from prometheus_client.exposition import choose_encoder
 from pairwatch.errors import suggestion
 from pairwatch_agent.agent import Agent
 from pairwatch_agent.notify.notifier import Notifier
+from pairwatch_agent.replicas.replica import Replica
 from pairwatch_agent.snapshot import View
-from pairwatch_agent.state.checkpoint import StoreError
+from pairwatch_agent.state.checkpoint import StoreError, Unconfirmed
 from pairwatch_agent.web import metrics
 from pairwatch_agent.web.documents import history_document, monitor_document
 
@@ -66,7 +67,7 @@ def _locate(route: str, method: str, views: Mapping[str, View]) -> tuple[str, st
 
 class Api:
     def __init__(
-        self, agent: Agent, notifier: Notifier, token: str | None, token_for_reads: bool
+        self, agent: Agent | Replica, notifier: Notifier, token: str | None, token_for_reads: bool
     ) -> None:
         self._agent, self._notifier = agent, notifier
         self._token, self._token_for_reads = token, token_for_reads
@@ -75,7 +76,8 @@ class Api:
 
     def respond(self, method: str, target: str, headers: Message) -> Response:
         path = target.partition("?")[0]
-        page, views = path.rstrip("/"), self._agent.snapshot.views
+        snapshot = self._agent.snapshot
+        page, views = path.rstrip("/"), snapshot.views
         if self._token_for_reads and page not in _PROBES and not self._has_token(headers):
             return _unauthorized("this agent needs its token")
         name, part = None, None
@@ -86,6 +88,8 @@ class Api:
         allowed = ("POST",) if part == "reset" else ("GET", "HEAD")
         if method not in allowed:
             return failure(405, f"use {allowed[0]} here", {"Allow": ", ".join(allowed)})
+        if snapshot.restoring and page not in ("", "/metrics", "/healthz"):
+            return failure(503, "this replica has not read the state topic to its end yet")
         if name is None:
             return self._page(page, headers)
         if part == "reset" and (refusal := self._guard(headers)):
@@ -111,6 +115,8 @@ class Api:
             return failure(503, "Kafka is not reachable")
         if path == "/readyz" and not snapshot.placed:
             return failure(503, "a monitor's starting offsets are not stored yet")
+        if path == "/readyz" and snapshot.joining:
+            return failure(503, "this replica has not joined its consumer group yet")
         return _json({"status": "ok"})
 
     def _monitor(self, view: View, part: str | None) -> Response:
@@ -150,6 +156,8 @@ class Api:
                 if future.cancel():
                     return failure(503, "nothing was reset: the consumer is busy")
                 view = future.result()
+        except Unconfirmed as error:
+            return failure(503, f"the reset may or may not take effect: {error}")
         except StoreError as error:
             return failure(503, f"nothing was reset: {error}")
         return _json(monitor_document(view, time.time()))
