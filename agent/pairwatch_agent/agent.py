@@ -170,9 +170,10 @@ class Agent:
         return dict(readers)
 
 
-def due(began: float, interval: float) -> float:
+def due(began: float, interval: float, rest: float = _REST_PER_CHORE) -> float:
+    """When to repeat a chore that has just ended."""
     now = time.monotonic()
-    return max(began + interval, now + _REST_PER_CHORE * (now - began))
+    return max(began + interval, now + rest * (now - began))
 
 
 def announce(name: str, event: Event) -> None:

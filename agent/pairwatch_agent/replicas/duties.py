@@ -14,20 +14,25 @@ from pairwatch_agent.replicas.judge import Hearing
 from pairwatch_agent.replicas.state_log import StateLog
 
 _SWEEP_SECONDS = 1.0
+_LONGEST_SITTING = 0.25
 
 
 class Duties:
     """Each is safe if two replicas do it at once. Partitions only keep them from wasting effort."""
 
-    def __init__(self, state: StateLog, from_latest: bool) -> None:
-        self._log, self._from_latest = state, from_latest
+    def __init__(self, state: StateLog, from_latest: bool, gather: float = 0.0) -> None:
+        """A judge waits `gather` seconds for more tallies, since each verdict is a large write."""
+        self._log, self._from_latest, self._gather = state, from_latest, gather
+        self._docket: dict[str, float] = {}
+        """When each monitor is due to be heard, earliest first."""
         self._settled: dict[str, Dossier] = {}
         self._swept: dict[str, Dossier] = {}
         self._sweep_due = 0.0
         self._throttle = Throttle(burst=1, seconds=60)
 
     def do(self, dossiers: Mapping[str, Dossier], owned: Collection[Place], survey: Survey) -> None:
-        tidying = time.monotonic() >= self._sweep_due
+        now = time.monotonic()
+        tidying = now >= self._sweep_due
         for name, dossier in dossiers.items():
             definition = dossier.blueprint.definition
             if dossier.changes:
@@ -41,10 +46,17 @@ class Duties:
             elif leads(definition, owned) and (
                 self._settled.get(name) is not dossier or (tidying and definition.grouping)
             ):
+                self._docket.setdefault(name, now + self._gather)
+        adjourn = time.monotonic() + _LONGEST_SITTING
+        for name, due in list(self._docket.items()):
+            if due > now or time.monotonic() > adjourn:
+                break
+            del self._docket[name]
+            if name in dossiers and (dossier := dossiers[name]).placed:
                 with naming(name):
                     self._hear(dossier, survey)
         if tidying:
-            self._sweep_due = time.monotonic() + _SWEEP_SECONDS
+            self._sweep_due = now + _SWEEP_SECONDS
             if (self._log.topic, 0) in owned:
                 new = [d for n, d in dossiers.items() if d.exists and self._swept.get(n) is not d]
                 self._log.sweep([label for dossier in new for label in dossier.dead()])

@@ -43,7 +43,7 @@ def reset(config: Config, blueprint: Blueprint, group: str | None) -> None:
         survey = surveyor.since(time.monotonic())
 
         def next_run(dossier: Dossier) -> Charter:
-            if not dossier.exists or (group is not None and group not in dossier.charter.seats):
+            if not dossier.exists or group not in (None, *filter(None, dossier.charter.seats)):
                 name = definition.name_of(group or "")
                 raise UserError(f"there is nothing to reset: {state.topic} has no monitor {name!r}")
             if group is None:

@@ -37,7 +37,7 @@ class Replica:
     ) -> None:
         self._source, self._log, self._interval = source, state, config.checkpoint_interval
         self._board, self._holdings = Board(blueprints, state), Holdings(source, state)
-        self._duties = Duties(state, config.kafka.from_latest)
+        self._duties = Duties(state, config.kafka.from_latest, min(self._interval / 10, 1.0))
         self._member = Membership(config.kafka, self._hand_over)
         self._resets: queue.SimpleQueue[tuple[str, int, Future[View]]] = queue.SimpleQueue()
         self._restored = self._notifies = False
@@ -114,13 +114,15 @@ class Replica:
         if (began := time.monotonic()) >= self._checkpoint_due:
             self._member.commit(self._holdings.stored())
             self._holdings.save()
-            self._checkpoint_due = due(began, self._interval)
+            # On the same tick of the wall clock, so that one verdict covers all replicas' tallies.
+            tick = self._interval - (time.time() - (time.monotonic() - began)) % self._interval
+            self._checkpoint_due = due(began, tick)
         if (began := time.monotonic()) >= self._duties_due:
             dossiers, survey = self._board.dossiers(), self._source.survey
             # A monitor that begins at the latest offsets needs those of now.
             self._duties.do(dossiers, owned, survey if survey.began > self._loaded else Survey())
             self._notifies = all(dossier.exists for dossier in dossiers.values())
-            self._duties_due = due(began, _DUTY_SECONDS)
+            self._duties_due = due(began, _DUTY_SECONDS, rest=1)
 
     def _hand_over(self) -> None:
         self._holdings.flush(_HAND_OVER_SECONDS)
