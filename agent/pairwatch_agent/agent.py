@@ -36,7 +36,7 @@ class Agent:
         self._checkpoint_interval = checkpoint_interval
         self._resets: queue.SimpleQueue[tuple[str, Future[View]]] = queue.SimpleQueue()
         self._throttle = Throttle(burst=1, seconds=30)
-        self._failures = 0
+        self._failures, self._checkpoint_seconds = 0, 0.0
         self._placed = False
         self._pacer = Pacer(source)
         self.reloaded = True
@@ -106,6 +106,8 @@ class Agent:
         except StoreError:
             self._checkpoint_due = due(began, self._checkpoint_interval)
             return False
+        if changed:
+            self._checkpoint_seconds = time.monotonic() - began
         self._source.commit(self._readers)
         self._placed = all(c.offsets is not None for each in self._readers.values() for c in each)
         self._durable_at = began
@@ -137,6 +139,7 @@ class Agent:
             kafka_up=self._source.up,
             placed=self._placed,
             checkpoint_failures=self._failures,
+            checkpoint_seconds=self._checkpoint_seconds,
             durable_at=self._durable_at,
             taken_at=time.monotonic(),
             reloaded=self.reloaded,

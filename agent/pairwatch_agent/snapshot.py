@@ -113,6 +113,8 @@ class Snapshot:
     placed: bool
     """Every monitor knows where it begins, so nothing produced from now on is missed."""
     checkpoint_failures: int
+    checkpoint_seconds: float
+    """How long the last checkpoint with anything to write held up the consumer."""
     durable_at: float
     """When the store last held everything that had been read."""
     taken_at: float

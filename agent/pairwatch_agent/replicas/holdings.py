@@ -31,7 +31,7 @@ class Holdings:
         self._followed: tuple[object, object] = (None, None)
         self._throttle = Throttle(burst=1, seconds=30)
         self.readers: dict[str, list[Cursor]] = {}
-        self.failures = 0
+        self.failures, self.save_seconds = 0, 0.0
 
     @property
     def durable_at(self) -> float:
@@ -87,6 +87,7 @@ class Holdings:
 
     def save(self) -> None:
         """Propose what has changed, and do not wait."""
+        began = time.monotonic()
         parts = [part for part in self._parts.values() if part.unsaved_since and not part.saving]
         if any(part.failed for part in parts):
             self._fail(f"the checkpoint has not reached topic {self._log.topic}")
@@ -95,6 +96,7 @@ class Holdings:
             return
         for part in parts:
             part.save()
+            self.save_seconds = time.monotonic() - began
 
     def flush(self, seconds: float = PATIENCE) -> bool:
         """Save and wait. True if the log holds all that was read, or another replica's tally."""

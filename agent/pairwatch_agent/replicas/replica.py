@@ -145,6 +145,7 @@ class Replica:
             kafka_up=self._restored and self._source.up,
             placed=all(dossier.placed or dossier.changes for dossier in dossiers),
             checkpoint_failures=self._holdings.failures,
+            checkpoint_seconds=self._holdings.save_seconds,
             durable_at=self._holdings.durable_at if self._restored else self._loaded,
             taken_at=time.monotonic(),
             reloaded=self.reloaded,

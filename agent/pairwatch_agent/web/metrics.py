@@ -172,6 +172,11 @@ def _agent(snapshot: Snapshot) -> Iterator[Metric]:
         "Time since the stored state was last up to date.",
         time.monotonic() - snapshot.durable_at,
     )
+    yield Gauge(
+        "pairwatch_checkpoint_duration_seconds",
+        "How long the last checkpoint held up the consumer.",
+        snapshot.checkpoint_seconds,
+    )
     yield Counter(
         "pairwatch_checkpoint_failures", "Checkpoints that failed.", snapshot.checkpoint_failures
     )

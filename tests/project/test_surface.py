@@ -1,0 +1,95 @@
+"""The public names. Programs rely on them, so `surface.txt` may gain lines and never lose one."""
+
+import inspect
+import re
+import subprocess
+import sys
+from dataclasses import MISSING, fields, is_dataclass
+from pathlib import Path
+
+import pairwatch
+import pairwatch_widgets
+from pairwatch import paper, reading
+from pairwatch.settings import STATISTICS, Settings
+from pairwatch_agent import cli
+from pairwatch_agent.config import agent, formats, http, monitors, notify
+from tests.support.agent import RunningAgent, write_config
+
+PINNED = Path(__file__).with_name("surface.txt")
+
+
+def parameters(function):
+    signature = inspect.signature(function)
+    plain = [
+        p.replace(annotation=p.empty, default=p.empty if p.default is p.empty else ...)
+        for p in signature.parameters.values()
+    ]
+    return str(inspect.Signature(plain)).replace("Ellipsis", "...")
+
+
+def members(name, thing):
+    if not inspect.isclass(thing):
+        yield name + parameters(thing)
+        return
+    yield name
+    if is_dataclass(thing):
+        yield from (f"{name}.{field.name}" for field in fields(thing))
+    elif not issubclass(thing, Exception):
+        for member, value in inspect.getmembers(thing):
+            if member == "__init__" or not member.startswith("_"):
+                yield f"{name}.{member}{parameters(value) if callable(value) else ''}"
+
+
+def python_names():
+    for module in (pairwatch, paper, pairwatch_widgets):
+        for name in module.__all__:
+            yield from members(f"{module.__name__}.{name}", getattr(module, name))
+    for result in (reading.Event, reading.Point, reading.Details, reading.Histogram):
+        yield from members(result.__name__, result)
+    yield from (f"statistic {name}" for name in STATISTICS)
+    for field in fields(Settings):
+        yield f"setting {field.name}" + (f" = {field.default}" * (field.default is not MISSING))
+
+
+def flags():
+    (commands,) = cli._parser()._subparsers._group_actions
+    for name, command in commands.choices.items():
+        for action in command._actions:
+            yield f"pairwatch {name} {' '.join(action.option_strings) or action.dest.upper()}"
+
+
+def config_keys():
+    tables = {
+        "": agent.KEYS,
+        "monitor.": monitors.MONITOR_KEYS,
+        "http.": http.HTTP_KEYS,
+        "notify.": notify.NOTIFY_KEYS,
+        "schema_registry.": formats._REGISTRY_KEYS,
+    }
+    return (f"config {table}{key}" for table, keys in tables.items() for key in keys)
+
+
+def served(running):
+    yield from re.findall(r"# (TYPE pairwatch_.*)", running.request("/metrics")[1])
+    yield from (f"monitor field {key}" for key in running.monitor("m"))
+    for part in ("history", "details"):
+        yield from (f"{part} field {key}" for key in running.monitor("m", part))
+    for route in ("/healthz", "/readyz", "/api/v1/monitors"):
+        yield f"GET {route} {running.request(route)[0]}"
+    yield f"POST /api/v1/monitors/NAME/reset {running.reset('m')[0]}"
+
+
+def test_the_public_surface_is_as_pinned(broker, topic, tmp_path):
+    definition = {"name": "m", "topic": topic, "statistic": "mmd", "x": "x", "y": "y"}
+    with RunningAgent(write_config(tmp_path, broker.address, [definition])) as running:
+        running.ready()
+        found = sorted({*python_names(), *flags(), *config_keys(), *served(running)})
+    (tmp_path / PINNED.name).write_text("\n".join(found) + "\n")
+    assert found == PINNED.read_text().splitlines(), f"the surface now is in {tmp_path}"
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "pairwatch_agent", "--help"]
+    imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert "pairwatch.settings" in imports
+    assert not re.search(r"\b(numpy|scipy|confluent_kafka)\b", imports)
