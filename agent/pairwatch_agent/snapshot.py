@@ -113,11 +113,11 @@ class Snapshot:
     placed: bool
     """Every monitor knows where it begins, so nothing produced from now on is missed."""
     checkpoint_failures: int
-    checkpoint_seconds: float
-    """How long the last checkpoint with anything to write held up the consumer."""
     durable_at: float
     """When the store last held everything that had been read."""
     taken_at: float
+    checkpoint_seconds: float = 0.0
+    """How long the last checkpoint with anything to write held up the consumer."""
     reloaded: bool = True
     """False from a refused reload until one succeeds."""
     restoring: bool = False
