@@ -20,6 +20,7 @@ from pairwatch_agent.cells import (
     WRONG_LENGTH,
     WRONG_TYPE,
     Fault,
+    as_float,
     category,
     is_missing,
     number,
@@ -106,10 +107,22 @@ def _vector_fault(value: Any, name: str, length: int) -> Fault | None:
 
 
 def _categories(values: Sequence[Any], name: str, declared: bool, faults: Faults) -> Rows:
-    known = {text: category(text, name, declared) for text in {v for v in values if type(v) is str}}
-    labels = [known[v] if type(v) is str else category(v, name, declared) for v in values]
+    known = {text: _label(text, name, declared) for text in {v for v in values if type(v) is str}}
+    labels = [known[v] if type(v) is str else _label(v, name, declared) for v in values]
     for at, label in enumerate(labels):
         if type(label) is Fault:
             faults.setdefault(at, label)
             labels[at] = ""
     return np.array(labels, dtype=object).reshape(-1, 1)
+
+
+def _label(value: Any, name: str, declared: bool) -> str | Fault:
+    """A fraction among text is a measurement: as a category of its own it would hide any change."""
+    label = category(value, name, declared)
+    if declared or isinstance(label, Fault):
+        return label
+    amount = as_float(label)
+    if amount is None or not math.isfinite(amount) or amount.is_integer():
+        return label
+    advice = "reset the monitor if it is a measurement, or name it in categories"
+    return Fault(WRONG_TYPE, f"{name} is {shown(value)}, but has held text; {advice}")

@@ -22,7 +22,7 @@ from pairwatch_agent.cells import (
     category,
     number,
 )
-from pairwatch_agent.layout import DECLARED, Ballot, Cells, Shape, column_names, width
+from pairwatch_agent.layout import DECLARED, NUMBER, TEXT, Ballot, Cells, Shape, column_names, width
 
 if TYPE_CHECKING:
     from pairwatch.monitor import Monitor
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 REASONS = (MISSING, WRONG_TYPE, WRONG_LENGTH, OUT_OF_RANGE, REFUSED)
 _STATE_VERSION = 1
 _FEWEST_TO_SETTLE = 20
+_VOTES_AT_ONCE = 32
 _VALUES_AT_ONCE = 2**20
 
 Paths = str | Sequence[str | paths.Path]
@@ -91,14 +92,19 @@ class Feed:
 
     def push_cells(self, cells: Cells) -> list[Rejection]:
         """`push`, for values that are already out of their records, in the order of `paths`."""
-        self._vote(cells)
-        rejections = []
-        step = max(1, _VALUES_AT_ONCE // width(self._shapes))
-        for first in range(0, len(cells[0]), step):
-            faults = self._take([values[first : first + step] for values in cells])
-            rejections += [Rejection(first + at, *faults[at]) for at in sorted(faults)]
-        for rejection in rejections:
-            self.count(rejection.reason)
+        rejections: list[Rejection] = []
+        first = 0
+        while first < len(cells[0]):
+            step = max(1, _VALUES_AT_ONCE // width(self._shapes))
+            if wanted := self._votes_wanted():
+                step = min(wanted + len(rejections), max(_VOTES_AT_ONCE, self.monitor.n // 8), step)
+            part = [values[first : first + step] for values in cells]
+            if wanted:
+                self._vote(part)
+            for at, fault in sorted(self._take(part).items()):
+                rejections.append(Rejection(first + at, *fault))
+                self.count(fault.reason)
+            first += step
         return rejections
 
     def screen(self, arm: int, records: Sequence[Any]) -> tuple[Cells, Faults]:
@@ -182,12 +188,14 @@ class Feed:
 
     def _vote(self, cells: Cells) -> None:
         """During warm-up, follow the layout that most records have."""
-        taken, wanted = self.monitor.n, self._votes_wanted()
-        if not wanted:
-            return
-        self._ballot.add(cells, wanted)
-        if taken == 0:
+        self._ballot.add(cells)
+        if self.monitor.n == 0:
             self._shapes = self._ballot.winners()
+            for pair in self._counterparts:
+                # Text against numbers admits no record, whatever its majority.
+                numeric = all(self._ballot.votes[at][NUMBER] for at in pair)
+                if numeric and {self._shapes[at] for at in pair} == {NUMBER, TEXT}:
+                    self._shapes[pair[0]] = self._shapes[pair[1]] = NUMBER
             return
         shapes = self._ballot.winners(sitting=self._shapes)
         if shapes != self._shapes and self._empty is not None and not self._misfit(shapes):

@@ -61,6 +61,7 @@ class Journal:
             last_observation=self.lane.accepted,
             rate=self._rate,
             counts=counts,
+            categories=tuple(self.lane.feed.categories),
         )
 
     def chapter(self) -> Chapter:

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from itertools import islice
 from typing import Any
 
 from pairwatch.rows import MAX_COLUMNS
@@ -14,6 +13,8 @@ NUMBER: Shape = 0
 TEXT: Shape = -1
 DECLARED: Shape = -2
 """Categories on the user's word, even where they look like numbers."""
+
+_LEAD, _LEAD_TO_STAY_TEXT = 2, 1.5
 
 Cells = Sequence[Sequence[Any]]
 """The values of a batch of records: one sequence for each path."""
@@ -44,19 +45,24 @@ class Ballot:
         self._takes_text = takes_text
         self.votes: list[Counter[Shape]] = [Counter() for _ in declared]
 
-    def add(self, cells: Cells, most: int | None = None) -> None:
-        """Take up to `most` votes. Missing values and values of no usable shape abstain."""
+    def add(self, cells: Cells) -> None:
+        """Missing values and values of no usable shape abstain."""
         for votes, values in zip(self.votes, cells, strict=True):
-            shapes = (shape for shape in map(self._shape, values) if shape is not None)
-            votes.update(islice(shapes, most))
+            votes.update(shape for shape in map(self._shape, values) if shape is not None)
 
     def winners(self, sitting: Sequence[Shape] | None = None) -> list[Shape]:
-        """The commonest shapes. To unseat a `sitting` one takes over twice its votes."""
+        """The commonest shapes. To unseat a `sitting` one takes over twice its votes.
+
+        Text needs a clear lead even to stay, because numbers read as categories show no change.
+        """
         shapes = []
         for at, votes in enumerate(self.votes):
-            best = max(votes, key=lambda shape: (votes[shape], shape != TEXT), default=NUMBER)
-            if sitting is not None and votes[best] <= 2 * votes[sitting[at]]:
-                best = sitting[at]
+            held = None if sitting is None else sitting[at]
+            best = max((s for s in votes if s != TEXT), key=votes.__getitem__, default=NUMBER)
+            if held is not None and held != TEXT and votes[best] <= _LEAD * votes[held]:
+                best = held
+            if votes[TEXT] > (_LEAD_TO_STAY_TEXT if held == TEXT else _LEAD) * votes[best]:
+                best = TEXT
             shapes.append(DECLARED if self._declared[at] else best)
         return shapes
 

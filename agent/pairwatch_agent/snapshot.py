@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import chain
 
 from pairwatch import Monitor, Reading
 from pairwatch.reading import Status
@@ -45,6 +46,7 @@ class View:
     last_observation: float | None
     rate: Rate
     counts: Counts = field(default_factory=Counts)
+    categories: tuple[str, ...] = ()
     groups: Mapping[str, "View"] | None = None
     """Set on a monitor with groups, whose view sums theirs and has no evidence of its own."""
 
@@ -86,6 +88,7 @@ def parent_view(
     statuses = {view.reading.status for view in groups.values()} or {"warming"}
     status: Status = "crossed" if "crossed" in statuses else "undecided"
     last = max((view.last_observation or 0 for view in groups.values()), default=0)
+    found = (view.categories for view in groups.values())
     return View(
         definition=definition,
         monitor=empty.monitor,
@@ -99,6 +102,7 @@ def parent_view(
         last_observation=last or None,
         rate=Rate(sum(view.rate.at(last) for view in groups.values()), last),
         counts=counts,
+        categories=tuple(dict.fromkeys(chain(empty.categories, *found))),
         groups=groups,
     )
 

@@ -78,7 +78,8 @@ def test_an_odd_first_record_does_not_fix_the_layout(odd, width, reason, size, l
 
 def test_only_the_warm_up_votes():
     feed = Feed(Monitor("variance", start=50), "x", None)
-    feed.push([{}] * 100 + [{"x": at} for at in range(5000)])
+    feed.push([{}] * 100)
+    feed.push([{"x": at} for at in range(5000)])
     assert feed.state()["votes"] == [[[0, 50]]]
 
 
@@ -160,3 +161,27 @@ VALUES = st.recursive(
 def test_whatever_comes_every_record_is_counted_once(records, size):
     feed = push(Feed(Monitor("mmd"), "x", "y"), records, size)
     assert set(feed.rejected) <= set(feed.REASONS)
+
+
+@pytest.mark.parametrize("size", [7, 100, 5000])
+@pytest.mark.parametrize(("bad", "spell"), [(150, float), (150, round), (390, float), (390, str)])
+def test_text_at_the_start_does_not_make_numbers_categories(bad, spell, size):
+    good = [{arm: spell(100 * value) for arm, value in pair.items()} for pair in pairs(1000)]
+    records = [{"x": "timeout", "y": "timeout"}] * bad + good
+    feed = push(Feed(Monitor("mmd", start=400), "x", "y"), records, size)
+    assert feed.categories == []
+    assert feed.monitor.n >= 1000 - bad / 1.5
+
+
+def test_a_fraction_in_a_settled_column_of_text_is_rejected_unless_it_is_declared():
+    records = [{"x": value, "y": "a"} for value in ["a", "b"] * 20 + [1.5, "2.5", 3, "4.0", "inf"]]
+    found = Feed(Monitor("mmd", start=30), "x", "y").push(records)
+    assert [(r.index, r.reason) for r in found] == [(40, "wrong_type"), (41, "wrong_type")]
+    assert Feed(Monitor("mmd", start=30), "x", "y", ["x"]).push(records) == []
+
+
+@pytest.mark.parametrize("size", [7, 100, 5000])
+def test_text_in_one_arm_at_the_start_costs_no_good_record(size):
+    records = [{"x": 1.0, "y": "timeout"}] * 600 + pairs(500)
+    feed = push(Feed(Monitor("mmd"), "x", "y"), records, size)
+    assert (feed.monitor.n, feed.rejected) == (500, {"wrong_type": 600})

@@ -68,7 +68,7 @@ class Table:
         """The error for a file that gave no row."""
         if not self.skipped:
             return UserError(f"{self.name} has no usable row: there is nothing under the header")
-        reason = max(self.skipped, key=self.skipped.__getitem__)
+        reason = max(self.examples, key=self.skipped.__getitem__)
         total = sum(self.skipped.values())
         why = f"{total:,} skipped, such as {self.examples[reason]}"
         return UserError(f"{self.name} has no usable row{where}: {why}")

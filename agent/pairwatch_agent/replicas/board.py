@@ -112,4 +112,5 @@ def _view(dossier: Dossier, group: str, seat: Seat) -> View:
         last_observation=verdict.accepted if verdict else None,
         rate=Rate(*verdict.rate) if verdict else Rate(),
         counts=counts,
+        categories=tuple(feed.categories),
     )

@@ -32,6 +32,7 @@ def monitor_document(view: View, now: float) -> dict[str, Any]:
         "stale": view.is_stale(now),
         "run": view.run,
         "columns": view.columns,
+        "categories": view.categories,
         "arms": definition.arms,
         "settings": vars(definition.settings),
     }
