@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pairwatch_agent.errors import UserError
-from pairwatch_agent.files import stream
+from pairwatch_agent.files import read_reference, stream
+from pairwatch_agent.logs import log
 from tests.files.reading import read
 
 CLEAN = "id,größe,home town\n1,1.5,Zürich\n2,,Bern\n3,-2250.25,São Paulo\n"
@@ -30,6 +31,7 @@ SAVED = {
     "empty rows": CLEAN.replace("\n", "\n\n,,\n"),
     "repeated header": CLEAN + CLEAN.splitlines()[0],
     "totals": CLEAN + "Total,-2248.75,all\n\n",
+    "totals and more": CLEAN + "Total,-2248.75,all\n\nAverage:,-1124,all\nMax,1.5,all\n",
     "trailing separator": CLEAN.replace("ich\n", "ich,\n"),
     "missing": CLEAN.replace(",,", ",#N/A,"),
     "windows": CLEAN.replace("\n", "\r\n") + "\x1a",
@@ -59,6 +61,11 @@ def test_a_file_as_people_save_it_reads_as_the_clean_one(tmp_path, contents):
         ("x;w\n1.250;0.5\n", [[1.25]]),
         ("x\tw\n1.250\t1\n", [[1.25]]),
         ('x,w\n"1,250",0.5\n', [[1250]]),
+        ("x\tw\n12.345\t1\n10.200.100.101\t1\n", [[12.345]]),
+        ("x\tw\n1.5\t1\n1.234.567\t1\n12.345\t1\n", [[1.5], [12.345]]),
+        ("x;w\n12.345;1\n1.234.567;1\n", [[12345], [1234567]]),
+        ("x\n1.000\n1.000.000\n2.000.000\n3.000.000\n", [[1e3], [1e6], [2e6], [3e6]]),
+        ("w,x\nlow,1\nmin,2\nmax,3\n", [[1], [2], [3]]),
         ("X,x\n1,2\n", [[2]]),
         ('w,x\n1,"[1, 2.5]"\n', [[1, 2.5]]),
         ("x[0],x[1]\n1,2.5\n", [[1, 2.5]]),
@@ -75,6 +82,8 @@ def test_what_the_file_itself_settles(tmp_path, contents, expected):
         ("x;w\n7;1\n1.250;1\n", r"line 3: x is '1.250', .* 1.25 or 1250; .*--decimal"),
         ('x,w\n"1,250",1\n', "line 2: x is '1,250'"),
         ("x\tw\n1,5\t1\n1.250\t1\n", "line 3: x is '1.250'"),
+        ("x\tw\n12.345\t1\n1.234.567\t1\n", "line 2: x is '12.345'"),
+        ("x;w\n1.250;10.200.100.101\n", "line 2: x is '1.250'.*save the file.*for replay"),
         ("x,w\n" + "$1.50,1\n" * 3, r"line 2: x is '\$1.50'.*--categories"),
         ("x,w\n" + "1,1\n" * 50 + "12 ms,1\n" * 3, "line 52: x is '12 ms'"),
         ("x,w\n" + "1,5,2,5\n" * 9, "4 fields for 2 columns.*--separator"),
@@ -159,3 +168,18 @@ def test_any_bytes_give_rows_or_a_message(tmp_path_factory, pieces, start):
     except UserError as error:
         outcome = str(error)
     assert outcome
+
+
+@pytest.mark.parametrize("rows", [1500, 140_000])
+@pytest.mark.parametrize("late", ["1.234.567", "1.234,5"])
+def test_a_fraction_taken_on_trust_is_named_when_it_is_disproved(tmp_path, rows, late):
+    with pytest.raises(UserError, match=r"line 3: x is '12.345', .*--decimal"):
+        read(tmp_path, "x\tw\n7\t1\n12.345\t1\n" + "7\t1\n" * rows + f"{late}\t1\n", ["x"])
+
+
+def test_what_a_reference_skips_goes_to_the_agents_log(tmp_path, monkeypatch):
+    said = []
+    monkeypatch.setattr(log, "warning", lambda form, *values: said.append(form % values))
+    (tmp_path / "r.csv").write_text("x\n1\nNA\n")
+    read_reference(tmp_path / "r.csv", ["x"])
+    assert "skipped 1 rows" in said[0]

@@ -2,7 +2,6 @@
 
 import csv
 import itertools
-import re
 from collections.abc import Iterator, Sequence
 from operator import itemgetter
 from typing import Any
@@ -12,7 +11,9 @@ from pairwatch_agent.files.header import Header, split
 from pairwatch_agent.files.request import VALUES_PER_BATCH, Batch, Unreadable
 from pairwatch_agent.files.text import MAX_LINE
 
-_TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
+_TOTALS = {"total", "totals", "grand total", "grand totals", "sum", "average", "avg", "mean"}
+_SUMMARIES = _TOTALS | {"subtotal", "count", "median", "min", "minimum", "max", "maximum"}
+_SUMMARIES |= {"std", "stdev", "std dev", "standard deviation", "variance"}
 _FEW_MALFORMED = 5
 
 Row = list[str]
@@ -34,7 +35,7 @@ def read_delimited(
                 line, problem = batch.malformed[0]
                 raise Unreadable(
                     f"line {line:,} {problem}, and so do many others; put quotes around values "
-                    "that hold the separator, or name the right one with --separator"
+                    "that hold the separator (for replay, --separator names another)"
                 )
             batch.cells = [_column(kept, place) for place in places]
             batch.context = kept[:200]
@@ -89,21 +90,27 @@ def _open_quote(line: int) -> Unreadable:
 def _without_total(
     parts: Iterator[tuple[list[Row], Sequence[int]]], notes: list[str]
 ) -> Iterator[tuple[list[Row], Sequence[int]]]:
-    """The same rows, less a spreadsheet's row of totals at the very end."""
-    held: tuple[list[Row], Sequence[int]] | None = None
+    """The same rows, less a spreadsheet's rows of totals and averages at the very end."""
+    held: dict[str, tuple[Row, int]] = {}
     for rows, lines in parts:
-        last = next((at for at in reversed(range(len(rows))) if "".join(rows[at]).strip()), None)
-        if last is None:
-            continue
         if held:
-            yield held
-        held = None
-        if _TOTAL.fullmatch(next(filter(None, map(str.strip, rows[last])))):
-            held = [rows[last]], [lines[last]]
-            last -= 1
-        yield rows[: last + 1], lines[: last + 1]
-    if held:
-        notes.append(f"line {held[1][0]:,} is a row of totals and was left out")
+            kept, places = zip(*reversed(held.values()), strict=True)
+            rows, lines = [*kept, *rows], [*places, *lines]
+        held, end = {}, len(rows)
+        while end:
+            label = next(filter(None, map(str.strip, rows[end - 1])), None)
+            if label is not None:
+                label = label.lower().removesuffix(":")
+                if label not in _SUMMARIES or label in held:
+                    break
+                held[label] = rows[end - 1], lines[end - 1]
+            end -= 1
+        yield rows[:end], lines[:end]
+    last = list(reversed(held.values()))
+    if _TOTALS.isdisjoint(held):
+        yield [row for row, _ in last], [line for _, line in last]
+    else:
+        notes += [f"line {line:,} is a row of totals and was left out" for _, line in last]
 
 
 def _tidy(rows: list[Row], lines: Sequence[int], header: Header) -> tuple[list[Row], Batch]:

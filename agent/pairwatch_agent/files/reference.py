@@ -1,6 +1,5 @@
 """A reference file, read whole."""
 
-import logging
 import os
 from collections.abc import Sequence
 
@@ -10,11 +9,10 @@ from pairwatch_agent.arms import Rows, read_arm
 from pairwatch_agent.errors import UserError
 from pairwatch_agent.files.table import Table
 from pairwatch_agent.layout import Ballot, width
+from pairwatch_agent.logs import log
 
 MAX_REFERENCE_VALUES = 20_000_000
 _VALUES_AT_ONCE = 2**20
-
-log = logging.getLogger(__name__)
 
 
 def read_reference(

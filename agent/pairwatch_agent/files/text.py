@@ -49,7 +49,7 @@ def line_blocks(
                 yield lines
     except UnicodeError as error:
         raise Unreadable(
-            f"after line {count:,}, {error}; name the right encoding with --encoding"
+            f"after line {count:,}, {error}; save it as UTF-8, or give replay its --encoding"
         ) from None
     if rest := rest.rstrip("\x1a\0"):  # DOS ends a file with Ctrl-Z.
         yield [rest + "\n"]
@@ -60,7 +60,7 @@ def _decode(chunks: Iterator[bytes], encoding: str | None, notes: list[str]) -> 
     errors = "strict" if encoding else "surrogateescape"
     decoder = codecs.getincrementaldecoder(encoding or "utf-8")(errors)
     newlines = io.IncrementalNewlineDecoder(decoder, translate=True)
-    note = "it is not UTF-8 and was read as Windows-1252; --encoding names another code page"
+    note = "it is not UTF-8 and was read as Windows-1252 (for replay, --encoding names another)"
     for chunk in itertools.chain(chunks, [b""]):
         text = newlines.decode(chunk, final=not chunk)
         if not text.isascii():
