@@ -13,12 +13,12 @@ from confluent_kafka.schema_registry.error import SchemaRegistryError
 from pairwatch_agent.decoding import UNKNOWN_SCHEMA, Undecodable
 from pairwatch_agent.errors import UserError
 from pairwatch_agent.formats.framing import Read
-from pairwatch_agent.formats.schema import Schemas
+from pairwatch_agent.formats.schema import SCHEMA_NOT_FOUND, Schemas
 from pairwatch_agent.logs import Throttle, log
 
 # The module of this package that reads each type of schema. With `-` for `_`, it names the extra.
 _MODULES = {"AVRO": "avro", "JSON": "json_schema", "PROTOBUF": "protobuf"}
-_SCHEMA_NOT_FOUND = 40403
+_LARGEST_ID = 2**31 - 1
 _RETRY_SECONDS = 1.0
 _ABSENCE_BELIEVED_AFTER = 2.0  # A registry's followers lag behind its leader.
 _ABSENCE_BELIEVED_FOR = 300.0
@@ -82,10 +82,12 @@ class Registry:
     def _try(self, key: _Key) -> tuple[Read, float] | None:
         topic, tag = key
         name = int.from_bytes(tag[1:]) if tag[0] == 0 else str(uuid.UUID(bytes=tag[1:]))
+        if isinstance(name, int) and name > _LARGEST_ID:
+            return _unknown(name, time.monotonic())
         try:
             read = self._reader(topic, name)
         except Exception as error:  # Whatever it is, the records may be sound, so they wait.
-            if isinstance(error, SchemaRegistryError) and error.error_code == _SCHEMA_NOT_FOUND:
+            if isinstance(error, SchemaRegistryError) and error.error_code == SCHEMA_NOT_FOUND:
                 return self._absent(key, name)
             self._failing = True
             problem = str(error)[:300] or type(error).__name__
@@ -102,8 +104,7 @@ class Registry:
         now = time.monotonic()
         if now - self._absent_since.setdefault(key, now) < _ABSENCE_BELIEVED_AFTER:
             return None
-        fault = Undecodable(UNKNOWN_SCHEMA, f"the registry has no schema {name}")
-        return (lambda _: fault), now + _ABSENCE_BELIEVED_FOR
+        return _unknown(name, now)
 
     def _reader(self, topic: str, name: int | str) -> Read:
         schemas = Schemas.fetch(self._client, topic, name)
@@ -119,3 +120,8 @@ class Registry:
             raise UserError(f"it needs: pip install 'pairwatch[{extra}]'") from None
         read: Read = module.reader(schemas)
         return read
+
+
+def _unknown(name: int | str, now: float) -> tuple[Read, float]:
+    fault = Undecodable(UNKNOWN_SCHEMA, f"the registry has no schema {name}")
+    return (lambda _: fault), now + _ABSENCE_BELIEVED_FOR

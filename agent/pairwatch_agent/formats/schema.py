@@ -6,6 +6,7 @@ from typing import Any
 from confluent_kafka.schema_registry import RegisteredSchema, Schema, SchemaRegistryClient
 from confluent_kafka.schema_registry.error import SchemaRegistryError
 
+SCHEMA_NOT_FOUND = 40403
 _BUILT_IN = ("google/protobuf/", "google/type/", "confluent/")
 
 NO_SUBJECTS: dict[str, Any] = {"subject.name.strategy": lambda *_: None}
@@ -49,7 +50,13 @@ class Schemas:
 
 def _root(client: SchemaRegistryClient, topic: str, name: int | str, form: str | None) -> Schema:
     if isinstance(name, str):
-        return client.get_schema_by_guid(name, form)
+        try:
+            return client.get_schema_by_guid(name, form)
+        except SchemaRegistryError as error:
+            if error.http_status_code != 404:
+                raise
+            # A registry that is older than GUIDs has no such route, and so no such schema.
+            raise SchemaRegistryError(404, SCHEMA_NOT_FOUND, "Schema not found") from None
     try:
         # The subject lets the registry find the id's context, and check this user's rights.
         return client.get_schema(name, f"{topic}-value", form)
