@@ -1,6 +1,7 @@
 """What a record's fields say of it: whether it counts, and its arm, its group and its key."""
 
 import hashlib
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -68,7 +69,7 @@ def join_key(value: Any) -> str | Fault:
     """A record's key or a field as short text. It must match exactly, but 7 is "7"."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    if value is None or value in ("", b""):
+    if value is None or value in ("", b"") or (isinstance(value, float) and math.isnan(value)):
         return Fault(MISSING, "the record has no key to join on")
     if not isinstance(value, bytes | str | int | float):
         return Fault(WRONG_TYPE, f"the key to join on is {shown(value)}, not text or a number")

@@ -201,3 +201,25 @@ def test_a_silent_arm_is_named_and_never_a_pass():
     assert "b silent for 22 s" in document["verdict"]
     assert "a silent" not in document["verdict"]
     assert "Within" not in document["verdict"]
+
+
+@pytest.mark.parametrize("join", [{"join_field": "k"}, {"join": "arrival"}])
+@pytest.mark.parametrize(("age", "factor"), [(0, 1000), (86_400, 1000), (86_400, -1), (0, 0)])
+def test_one_wild_timestamp_drops_no_waiting_record(join, age, factor):
+    bench = Bench(**LABELLED, **join)
+    then, lag = bench.now - age, [("t", 0)] * bool(age)
+    x, y = ([Record({"v": at, "arm": arm, "k": at}, then) for at in range(50)] for arm in "ab")
+    for records in (
+        [[*x, Record(None, then * factor)]] if age else [x, [Record(None, then * factor)]]
+    ):
+        bench.send(records, lag)
+        bench.wait(0.3, lag)
+    bench.send(y)
+    bench.wait(3)
+    assert (bench.counts.rows, bench.counts.unpaired) == (50, (0, 0))
+
+
+def test_nan_is_no_key():
+    bench = Bench(**LABELLED, join_field="k")
+    bench.send([Record({"v": 1, "arm": arm, "k": float("nan")}, bench.now) for arm in "ab"])
+    assert (bench.counts.rows, bench.counts.rejected) == (0, {"missing": 2})

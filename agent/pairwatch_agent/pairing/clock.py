@@ -12,11 +12,24 @@ Lag = Mapping[tuple[str, int], int]
 
 _LATENESS = 1.0
 _LONGEST_HOLD = 10.0
+_MOST_AHEAD = 300.0
 
 
 def times_of(batch: Batch, now: float) -> list[float]:
-    """Seconds. A record without a timestamp counts as written now."""
-    return [stamp / 1000 if stamp >= 0 else now for stamp in batch.timestamps]
+    """Seconds. A timestamp that is absent or in the future would age every waiting record.
+
+    It gives way to a neighbour's in its partition, which is right in a backlog too, or to now.
+    """
+    times, latest = [stamp / 1000 for stamp in batch.timestamps], now + _MOST_AHEAD
+    if not times or 0 <= min(times) <= max(times) <= latest:
+        return times
+    stamped = list(zip(batch.partitions, times, strict=True))
+    near = {partition: at for partition, at in reversed(stamped) if 0 <= at <= latest}
+    for place, (partition, at) in enumerate(stamped):
+        if 0 <= at <= latest:
+            near[partition] = at
+        times[place] = near.get(partition, now)
+    return times
 
 
 def lagging(cursor: Cursor, lag: Lag) -> list[int]:
