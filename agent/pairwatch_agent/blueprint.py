@@ -1,6 +1,7 @@
 """A monitor's definition made ready to run: kernel imported, reference read, shape checked."""
 
 import hashlib
+import inspect
 import sys
 from collections.abc import Mapping
 from dataclasses import asdict, fields
@@ -10,6 +11,7 @@ import msgspec
 
 from pairwatch import InputError, Monitor, SettingError
 from pairwatch.settings import STATISTICS, Settings
+from pairwatch.statistics import look_up
 from pairwatch_agent.cells import Fault, category
 from pairwatch_agent.config import Definition
 from pairwatch_agent.errors import UserError
@@ -32,6 +34,7 @@ class Blueprint:
         try:
             reference = self._reference()
             self.empty = Monitor(reference=reference, **asdict(definition.settings))
+            self._check_kernel()
             self._check_shape()
             self._check_labels()
             self.new_feed()
@@ -85,6 +88,18 @@ class Blueprint:
             return read_reference(d.reference, d.x, d.categories)
         except (InputError, UserError) as error:
             raise UserError(f"reference: {error}") from None
+
+    def _check_kernel(self) -> None:
+        if self._kernel is None or (kernel := look_up(self._kernel).kernel) is None:
+            return
+        try:
+            signature = inspect.signature(kernel, follow_wrapped=False)
+        except (TypeError, ValueError):  # Compiled functions may not tell.
+            return
+        try:
+            signature.bind(None, None)
+        except TypeError:
+            raise UserError(f"statistic {self._kernel} must take two arrays, as h(a, b)") from None
 
     def _check_labels(self) -> None:
         if (pairing := self.definition.pairing) and pairing.arm:

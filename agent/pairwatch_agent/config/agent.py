@@ -71,6 +71,10 @@ def _parse_state(
     top: document.Table, folder: Path, kafka: KafkaConfig, monitors: tuple[Definition, ...]
 ) -> Path | str:
     if (state := top.text("state", "pairwatch.db")) != "kafka":
+        if state.partition(":")[0].strip().lower() == "kafka":
+            raise top.error(
+                "state", f'must be exactly "kafka", or the path of a file; got {state!r}'
+            )
         if "state_topic" in top.values:
             raise top.error("state_topic", 'needs state = "kafka"')
         return folder / state

@@ -1,6 +1,5 @@
 """The `[[monitor]]` and `[family]` tables."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 from pairwatch.errors import SettingError
 from pairwatch.settings import Settings
 from pairwatch_agent.config.document import Table
+from pairwatch_agent.config.kafka import TOPIC
 from pairwatch_agent.config.routing import (
     ROUTING_KEYS,
     Condition,
@@ -25,7 +25,6 @@ MAX_NAME = 128
 _SETTINGS = tuple(setting.name for setting in fields(Settings))
 _OWN = ("name", "topic", "x", "y", "categories", "reference", "stale_after")
 MONITOR_KEYS = (*_OWN, *ROUTING_KEYS, *_SETTINGS)
-_TOPIC = re.compile(r"[A-Za-z0-9._-]{1,249}")
 
 
 @dataclass(frozen=True)
@@ -123,7 +122,7 @@ def _monitor(table: Table, shared: Mapping[str, Any], folder: Path) -> Definitio
         )
     if len(topics) > 2 or len(set(topics)) < len(topics):
         raise table.error("topic", "must be one topic, or two that differ: one for each arm")
-    if not all(map(_TOPIC.fullmatch, topics)):
+    if not all(map(TOPIC.fullmatch, topics)):
         raise table.error("topic", "must be a Kafka topic's name: letters, digits, '.', '_', '-'")
     if "x" not in table.values:
         raise table.error("x", "is required")

@@ -109,7 +109,12 @@ def parse_filter(table: Table) -> tuple[Condition, ...]:
     given = table.values.get("filter", {})
     if not isinstance(given, dict):
         raise table.error("filter", 'must be a table, such as { env = "prod" }')
-    return tuple(sorted(_conditions(table, "", given), key=lambda c: (c.path, c.test)))
+    conditions = sorted(_conditions(table, "", given), key=lambda c: (c.path, c.test))
+    lows = {c.path: float(c.values[0]) for c in conditions if c.test == "min"}
+    for c in conditions:
+        if c.test == "max" and float(c.values[0]) < lows.get(c.path, -math.inf):
+            raise table.error(f"filter on {c.path!r}", "has min above max, so no record can pass")
+    return tuple(conditions)
 
 
 def _conditions(table: Table, prefix: str, given: Mapping[str, Any]) -> Iterator[Condition]:
