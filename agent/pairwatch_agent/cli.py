@@ -56,7 +56,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
     except (UserError, InputError, SettingError, StateError) as error:
         print("pairwatch:", "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
-        return 2
+        return error.status if isinstance(error, UserError) else 2
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:

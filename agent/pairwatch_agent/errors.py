@@ -2,4 +2,12 @@
 
 
 class UserError(Exception):
-    """Bad usage or input. The message names the cause, and the command exits with status 2."""
+    """Bad usage or input. The message names the cause, and the command exits with `status`."""
+
+    status = 2
+
+
+class RestartNeeded(UserError):
+    """The process cannot go on, but a new one can."""
+
+    status = 1

@@ -173,3 +173,10 @@ def test_the_kubernetes_example(tmp_path, monkeypatch):
     config = parse(values | {"token_file": "token"}, tmp_path)
     assert config.state == "pairwatch-state"
     assert config.listen[1] == container["ports"][0]["containerPort"]
+
+
+def test_the_unit_restarts_after_any_failure():
+    """A taken port and a locked state file exit 2, and pass."""
+    lines = (DOCKER / "systemd/pairwatch.service").read_text("utf-8").splitlines()
+    restarts = [line for line in lines if line.startswith("Restart")]
+    assert restarts == ["Restart=on-failure", "RestartSec=5"]

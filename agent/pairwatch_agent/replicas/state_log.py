@@ -18,7 +18,7 @@ from confluent_kafka import (
     TopicPartition,
 )
 
-from pairwatch_agent.errors import UserError
+from pairwatch_agent.errors import RestartNeeded, UserError
 from pairwatch_agent.kafka.clients import Clients
 from pairwatch_agent.logs import Throttle
 from pairwatch_agent.replicas import frames, topic
@@ -79,7 +79,7 @@ class StateLog:
     def check(self) -> None:
         """Raise what has ended the thread."""
         if isinstance(self._error, UserError):
-            raise UserError(f"the state topic {self.topic} cannot be used: {self._error}")
+            raise type(self._error)(f"the state topic {self.topic} cannot be used: {self._error}")
         if self._error:
             raise RuntimeError("the thread that reads the state topic has died") from self._error
 
@@ -225,7 +225,7 @@ class StateLog:
         if error and error.code() not in _OUT_OF_RANGE:
             self._warn(error.str())
         elif error or offset < self.position:
-            raise UserError("it has lost records, or was made again. Start this replica again")
+            raise RestartNeeded("it has lost records, or was made again. Start this replica again")
         else:
             self._registers.apply(message.key() or b"", message.value())
             self.position = offset + 1
