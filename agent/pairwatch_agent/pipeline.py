@@ -5,6 +5,7 @@ It knows nothing of readings, events or stores, and asks of a monitor only what 
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 from pairwatch_agent import paths, selection
@@ -74,7 +75,7 @@ class Pipeline:
         for arm, of_arm in self._by_arm(batch, places, strays).items():
             keys = self._keys(batch, arm, of_arm, strays)
             keyed = of_arm if keys is None else list(keys)
-            for group, own in self._by_group(batch, keyed, strays).items():
+            for group, own in self._by_group(batch, arm, keyed, strays).items():
                 lane, records = self.lanes[group], _pick(batch.values, own)
                 if lane.joiner is None:
                     found = lane.push(records, now)
@@ -134,20 +135,39 @@ class Pipeline:
         return keys
 
     def _by_group(
-        self, batch: Batch, places: Sequence[int], strays: list[Rejection]
+        self, batch: Batch, arm: int, places: Sequence[int], strays: list[Rejection]
     ) -> dict[str, Sequence[int]]:
         grouping = self.definition.grouping
         if grouping is None:
             return {WHOLE: places} if places else {}
         names = selection.groups(self._group_by, _pick(batch.values, places))
         found = _split(places, names, strays)
-        if new := [group for group in found if group not in self.lanes]:
+        new = [group for group in found if group not in self.lanes]
+        faults = self._hopeless(batch, arm, sorted(at for group in new for at in found[group]))
+        for group in new:
+            if all(at in faults for at in found[group]):
+                strays += [Rejection(at, *faults[at]) for at in found.pop(group)]
+        if new := [group for group in new if group in found]:
             self._admit(new)
         for group in new:
             if group not in self.lanes:
                 detail = f"no room for the group {group!r}: max_groups is {grouping.max_groups}"
                 strays += [Rejection(at, GROUP_OVERFLOW, detail) for at in found.pop(group)]
         return dict(found)
+
+    @cached_property
+    def _blank(self) -> Feed:
+        """A feed that only screens, and never takes a row."""
+        return self._new_feed()
+
+    def _hopeless(self, batch: Batch, arm: int, places: Sequence[int]) -> dict[int, Fault]:
+        """The records that no new lane could use, by their place in the batch."""
+        if not places:
+            return {}
+        feed, records = self._blank, _pick(batch.values, places)
+        arms = [arm] if self.definition.pairing else range(len(self.definition.live_arms))
+        found = (feed.screen(each, records)[1] for each in reversed(arms))
+        return {places[at]: fault for faults in found for at, fault in faults.items()}
 
     def _fill(self, groups: list[str]) -> None:
         assert self.definition.grouping is not None

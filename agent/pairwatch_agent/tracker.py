@@ -71,7 +71,8 @@ class Tracker(Worker):
         """A tracker in which one group, or everything, begins a new run. This one is unchanged."""
         if group is None:
             new = Tracker.following(self.blueprint, self._ledger())
-            groups = list(self._slots)
+            journals = ((name, self._journals[name]) for name in self._slots)
+            groups = [name for name, j in journals if j.lane.feed.monitor.n or j.crossings]
         else:
             rows = self.checkpoints(everything=True)
             new, groups = Tracker.resumed(self.blueprint, {row.name: row for row in rows}), [group]

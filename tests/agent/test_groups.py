@@ -128,3 +128,28 @@ def test_groups_share_alpha():
 def test_the_fault_is_named(monitor, words):
     with pytest.raises(UserError, match=words):
         Bench(**monitor)
+
+
+def test_unusable_records_open_no_group():
+    bench = Bench(group_by="g", max_groups=1, y="w")
+    bench.send([Record({"g": "junk", "v": 1}), Record({"g": "more", "v": "oops", "w": 1})])
+    bench.send([Record({"g": "eu"}), Record({"g": "eu", "v": 1, "w": 2})])
+    assert list(bench.tracker.view().groups) == ["eu"]
+    assert bench.counts.rejected == {"missing": 2, "wrong_type": 1}
+
+
+def test_a_whole_reset_frees_the_groups_without_rows_or_crossings():
+    bench = Bench(group_by="g", null=1)
+    bench.send(of("eu", 1000, 5) + of("us", 4))
+    for left in (["eu", "us"], ["eu"]):
+        bench.tracker = bench.tracker.after_reset(None)
+        bench.restart()
+        assert (list(bench.tracker.view().groups), bench.tracker.view().crossings) == (left, 1)
+
+
+def test_the_api_names_the_columns_that_are_read_as_text():
+    bench = Bench(statistic="mmd", y="w", group_by="g")
+    bench.send([Record({"g": "eu", "v": "up", "w": "down"}), Record({"g": "us", "v": 1, "w": 2})])
+    views = bench.tracker.views().values()
+    found = [monitor_document(view, bench.now)["categories"] for view in views]
+    assert found == [("v", "w"), ("v", "w"), ()]

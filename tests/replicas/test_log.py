@@ -1,5 +1,7 @@
 """The orders of events that a real broker brings about only by luck."""
 
+from types import SimpleNamespace
+
 import msgspec
 import numpy as np
 import pytest
@@ -174,3 +176,25 @@ def test_check_says_how_replicas_share_a_monitor(cli, tmp_path, monitor, top, sa
     monitor = {"name": "m", "topic": "t", "statistic": "variance", "x": "x", **monitor}
     path = write_config(tmp_path, "127.0.0.1:1", [monitor], state="kafka", **top)
     assert said in "".join(cli("check", path)[1:])
+
+
+def test_a_whole_reset_frees_the_seats_without_rows():
+    actor, _ = two_replicas(group_by="g")
+    actor.read(0, [{"g": "junk"}, {"g": "eu", "x": 1}])
+    actor.judge()
+    for left in (["eu"], []):
+        dossier = actor.dossier()
+        dossier.propose(CHARTER, charters.after_reset(dossier, None, EMPTY))
+        actor.judge()
+        assert list(actor.views()["m"].groups) == left
+
+
+def test_a_replica_whose_state_topic_lost_records_exits_to_be_restarted(cli, monkeypatch):
+    log = MemoryLog([])
+    log.position = 5
+    with pytest.raises(UserError) as lost:
+        log._apply(SimpleNamespace(error=lambda: None, offset=lambda: 0))
+    log._error = lost.value
+    monkeypatch.setattr("pairwatch_agent.commands.run.run", lambda args: log.check())
+    status, _, said = cli("run", "any.toml")
+    assert (status, "Start this replica again" in said) == (1, True)

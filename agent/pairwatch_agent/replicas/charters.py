@@ -72,6 +72,7 @@ def after_reset(dossier: Dossier, group: str | None, survey: Survey) -> Charter:
     }
     if group is not None:
         return replace(charter, seats=seats)
+    seats = {name: s for name, s in seats.items() if name == WHOLE or _used(dossier, name)}
     ends = _ends(dossier, survey)
     return replace(charter, seats=seats, run=charter.run + 1, started=now, ends=ends)
 
@@ -96,6 +97,14 @@ def next_era(dossier: Dossier, survey: Survey) -> Charter:
             elif place.topic_id == survey.ids.get(topic):
                 starts[topic] = place
     return replace(first(dossier.blueprint, old.era + 1, old.run + 1, crossings), starts=starts)
+
+
+def _used(dossier: Dossier, group: str) -> bool:
+    """Whether the group has rows in this run, or has ever crossed."""
+    seat = dossier.charter.seats[group]
+    if (verdict := dossier.verdict(seat)) is None:
+        return False
+    return bool(verdict.crossings or (verdict.run == seat.run and verdict.counts.rows))
 
 
 def _ends(dossier: Dossier, survey: Survey) -> dict[str, Place]:
