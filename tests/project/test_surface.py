@@ -72,6 +72,7 @@ def config_keys():
 def served(running):
     yield from re.findall(r"# (TYPE pairwatch_.*)", running.request("/metrics")[1])
     yield from (f"monitor field {key}" for key in running.monitor("m"))
+    yield from (f"monitors field {key}" for key in running.request("/api/v1/monitors")[1])
     for part in ("history", "details"):
         yield from (f"{part} field {key}" for key in running.monitor("m", part))
     for route in ("/healthz", "/readyz", "/api/v1/monitors"):

@@ -25,6 +25,12 @@ def run(args: argparse.Namespace) -> int:
 
     from pairwatch_agent import overview
 
+    agent = client.call(args.url, token=args.token or "") if route else document
+    if agent.get("kafka_up") is False:
+        print(
+            "Warning: the agent cannot reach Kafka, so nothing below is up to date "
+            f"(last known lag: {agent['lag']:,})."
+        )
     monitors = document.get("monitors", [document])
     if sys.stdout.isatty():
         Console().print(overview.table(monitors))

@@ -108,7 +108,9 @@ class Api:
             return Response(200, encode(self._registry), content_type)
         if path == "/api/v1/monitors":
             now = time.time()
-            return _json({"monitors": [monitor_document(v, now) for v in snapshot.views.values()]})
+            monitors = [monitor_document(view, now) for view in snapshot.views.values()]
+            lag = sum(snapshot.lag.values())
+            return _json({"kafka_up": snapshot.kafka_up, "lag": lag, "monitors": monitors})
         if time.monotonic() - snapshot.taken_at > STUCK_SECONDS:
             return failure(503, f"the consumer has been stuck for over {STUCK_SECONDS} seconds")
         if path == "/readyz" and not snapshot.kafka_up:

@@ -31,6 +31,8 @@ def call(url: str, *route: str, method: str = "GET", token: str = "") -> dict[st
     token = (token or os.environ.get("PAIRWATCH_TOKEN", "")).strip()
     if not (token.isascii() and token.isprintable()):
         raise UserError("the token must be printable ASCII")
+    if "@" in url:
+        raise UserError("the address must hold no user or password; pass the token with --token")
     try:
         parts = urlsplit(url if "://" in url else f"http://{url}")
         if parts.scheme not in ("http", "https") or not parts.hostname:
