@@ -2,6 +2,9 @@
 
 from collections.abc import Callable
 
+OLDEST = -2
+"""In place of an offset: wherever the partition begins, which was not known at the start."""
+
 
 class Cursor:
     """The source moves it; the monitor stores it with the evidence that led up to it.

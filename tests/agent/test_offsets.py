@@ -170,3 +170,11 @@ def test_a_topic_that_seems_to_vanish_is_taken_up_again(broker, topic, tmp_path,
         steps, deadline = script(), time.monotonic() + 90
         agent.run(lambda: next(steps) or time.monotonic() > deadline)
     assert agent.snapshot.views["m"].reading.n == 13
+
+
+def test_a_partition_without_a_leader_at_the_start_has_lost_nothing():
+    expired = []
+    cursor = Cursor("m", "t", expired.append)
+    placement.begin(cursor, {0: Bounds(5, 9), 1: None}, from_latest=False)
+    assert (placement.resume([cursor], 1, Bounds(7000, 7100)), sum(expired)) == (7000, 0)
+    assert (placement.resume([cursor], 1, Bounds(7003, 7100)), sum(expired)) == (7003, 3)

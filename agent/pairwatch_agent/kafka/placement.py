@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from pairwatch_agent.cursor import Cursor
+from pairwatch_agent.cursor import OLDEST, Cursor
 from pairwatch_agent.kafka.survey import Bounds
 from pairwatch_agent.logs import log
 
@@ -10,7 +10,7 @@ from pairwatch_agent.logs import log
 def identify(cursor: Cursor, topic_id: str, old_ends: Mapping[int, int]) -> None:
     """Note the topic's id. If it is new, count what is known to have gone with the old topic."""
     if cursor.topic_id not in (None, topic_id) and cursor.offsets is not None:
-        own = filter(cursor.covers, old_ends)
+        own = [p for p in old_ends if cursor.covers(p) and cursor.offsets.get(p) != OLDEST]
         unread = sum(max(old_ends[p] - cursor.offsets.get(p, 0), 0) for p in own)
         log.error(
             "monitor %r: topic %s was deleted and made again, and is read from its start; "
@@ -25,7 +25,8 @@ def begin(cursor: Cursor, partitions: Mapping[int, Bounds | None], from_latest: 
     """Give a new monitor its start, once the ends of the topic are known."""
     known = {number: bounds for number, bounds in partitions.items() if bounds}
     if len(known) == len(partitions) or (known and not from_latest):
-        cursor.move({p: bounds.high if from_latest else bounds.low for p, bounds in known.items()})
+        starts = {p: bounds.high if from_latest else bounds.low for p, bounds in known.items()}
+        cursor.move(dict.fromkeys(partitions, OLDEST) | starts)
 
 
 def resume(cursors: Sequence[Cursor], partition: int, bounds: Bounds) -> int:
@@ -38,7 +39,9 @@ def resume(cursors: Sequence[Cursor], partition: int, bounds: Bounds) -> int:
         saved = (cursor.offsets or {}).get(partition)
         offset, expired = saved or 0, 0
         where = f"monitor {cursor.name!r}, topic {cursor.topic} partition {partition}"
-        if offset < bounds.low:
+        if offset == OLDEST:
+            offset = bounds.low
+        elif offset < bounds.low:
             log.error("%s: offsets %d to %d expired unread", where, offset, bounds.low - 1)
             offset, expired = bounds.low, bounds.low - offset
         elif offset > bounds.high and cursor.topic_id:

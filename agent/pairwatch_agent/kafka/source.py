@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 
 from pairwatch_agent.batch import Batch
 from pairwatch_agent.config.kafka import KafkaConfig
-from pairwatch_agent.cursor import Cursor
+from pairwatch_agent.cursor import OLDEST, Cursor
 from pairwatch_agent.formats.formats import Formats
 from pairwatch_agent.kafka import placement
 from pairwatch_agent.kafka.clients import Clients
@@ -199,7 +199,8 @@ class Source:
         slowest = {}
         for topic, cursors in readers.items():
             for p in self._highs.get(topic, ()):
-                if offsets := [c.offsets[p] for c in cursors if c.offsets and p in c.offsets]:
+                offsets = [c.offsets[p] for c in cursors if c.offsets and p in c.offsets]
+                if offsets and OLDEST not in offsets:
                     slowest[topic, p] = min(offsets)
         return slowest
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 
 from pairwatch_agent.batch import Batch
 from pairwatch_agent.config import Definition
-from pairwatch_agent.cursor import Cursor
+from pairwatch_agent.cursor import OLDEST, Cursor
 from pairwatch_agent.kafka.source import Source
 from pairwatch_agent.kafka.survey import Place
 from pairwatch_agent.logs import Throttle
@@ -45,7 +45,7 @@ class Holdings:
             for topic, place in part.stored.items():
                 for partition, offset in (place.offsets or {}).items():
                     slowest[topic, partition] = min(offset, slowest.get((topic, partition), offset))
-        return slowest
+        return {place: offset for place, offset in slowest.items() if offset != OLDEST}
 
     def follow(self, dossiers: Mapping[str, Dossier], owned: frozenset[Place]) -> None:
         """What is not saved of a partition that has gone is dropped: its new owner reads it."""
