@@ -41,7 +41,7 @@ def adwin(arrays: Any) -> list[list[int | None]]:
 
 def alibi(arrays: Any) -> list[list[int | None]]:
     """Given y, against a reference of x's law. It begins anew after an early alarm."""
-    detector = alibi_detector(arrays["reference"][:, None].astype(np.float32), 5000, 100, 25_000)
+    detector = alibi_detector(arrays["reference"][:, None].astype(np.float32), 2000, 50, 8000)
 
     def alarms(row: Any) -> bool:
         if drift := bool(detector.predict(row)["data"]["is_drift"]):
@@ -67,7 +67,7 @@ def speed(arrays: Any) -> dict[str, float]:
     from frouros.detectors.data_drift import MMDStreaming
 
     reference, rows = arrays["reference"], arrays["rows"]
-    theirs = alibi_detector(reference.astype(np.float32), 1000, 20, 1000)
+    theirs = alibi_detector(reference.astype(np.float32), 200, 20, 1000)
     streaming = MMDStreaming(window_size=20)
     streaming.fit(X=reference)
 

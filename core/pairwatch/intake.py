@@ -67,7 +67,7 @@ class Intake(ABC):
             latest = state.stream.latest(waiting)
             state = state.labelled(labels, rows if latest is None else latest)
         if waiting.size >= needs:
-            state, rest = self._consume(state, waiting.joined())
+            state, rest = self._drained(state, waiting, needs)
             backlog, needs = Backlog.of(rest), self._needs(state)
         if self._plan.statistic.foreign and backlog is not None:
             self._try_kernel(state, backlog)
@@ -84,6 +84,15 @@ class Intake(ABC):
     @abstractmethod
     def _consume(self, state: State, rows: Floats) -> tuple[State, Floats]:
         """The state after every whole chunk of `rows`, and the rows left over."""
+
+    def _drained(self, state: State, waiting: Backlog, needs: int) -> tuple[State, Floats]:
+        """`_consume`, copying only as much of the newest batch as completes the first chunk."""
+        rows, earlier = waiting.rows, waiting.earlier
+        if earlier is None or earlier.size >= needs or not state.stream.carry.rows:
+            return self._consume(state, waiting.joined())
+        cut = needs - earlier.size
+        state, _ = self._consume(state, Backlog(needs, rows[:cut], earlier).joined())
+        return self._consume(state, rows[cut:])
 
     def _set(self, state: State, rows: Floats | None) -> None:
         self._now = _Now(state, Backlog.of(rows), self._needs(state))

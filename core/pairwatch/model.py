@@ -21,8 +21,13 @@ from pairwatch.summaries.moments import Moments, block_means
 from pairwatch.summaries.quadratic import QuadraticMoments
 from pairwatch.summaries.summary import GOLDEN, Summary
 
-CHUNK_CELLS = 2**18
-WATCH_CHUNK = 800
+CHUNK_CELLS = 128_000
+WATCH_CHUNK, ALERT_CHUNK = 800, 100
+
+# glibc gives free memory back to the system past twice the largest block that it has ever freed. A
+# chunk's scratch arrays would then be faulted in anew each time, which can halve the speed. To
+# free one large block, never touched, raises that mark.
+np.empty(2**24, np.uint8)
 
 
 @dataclass(frozen=True)
@@ -103,10 +108,11 @@ class Model:
         joint = statistic.features == "product" or statistic.columns is not None
         return compares and self.layout.x > 1 and not joint
 
-    def chunk(self, seen: int) -> int:
-        """How many rows to summarise next. It depends on `seen` alone, so batches leave no trace.
+    def chunk(self, seen: int, alert: bool) -> int:
+        """How many rows to summarise next. The batches in which they came play no part.
 
         The boundary is checked after each chunk: at least at every 1% of growth, or every block.
+        `alert` says that a window is nearing it, which is worth more frequent looks.
         """
         if not seen:
             # Lags need rows enough to wrap around in.
@@ -114,12 +120,12 @@ class Model:
             return min(self.start, max(self.longest_chunk, least))
         wanted = self.start - seen if seen < self.start else seen // 100
         if self.plan.settings.mode == "watch":
-            wanted = min(wanted, WATCH_CHUNK)
+            wanted = min(wanted, ALERT_CHUNK if alert else WATCH_CHUNK)
         return min(max(wanted // self.block, 1) * self.block, self.longest_chunk)
 
     @cached_property
     def longest_chunk(self) -> int:
-        rows = min(1000, CHUNK_CELLS // (self.layout.x + self.layout.y))
+        rows = min(max(CHUNK_CELLS // (self.layout.x + self.layout.y), 125), 1000)
         return max(rows // self.block, 1) * self.block
 
     def scaled(self, rows: Floats) -> tuple[Floats, Floats | None]:
@@ -195,7 +201,7 @@ class Model:
         settings, keep = self.plan.settings, len(blocks)
         if self.subsamples:
             # A late, short window needs a spectrum too, so in watch mode the rate has a floor.
-            floor = -(-keep // (5 if self.block == 1 else 1)) if settings.mode == "watch" else 0
+            floor = -(-keep // (10 if self.block == 1 else 1)) if settings.mode == "watch" else 0
             keep = max(subsample_size(keep, seen), floor)
         phase, null_spread = (seen + settings.seed) * GOLDEN % 1, psi.null_spread / self.block**2
         return Cloud.of(blocks, self.features.negative, keep, phase, null_spread)

@@ -17,10 +17,10 @@ class Record:
     events: tuple[Event, ...] = ()
     crossings: int = 0
 
-    def due(self, n: int) -> bool:
-        """A point at every 3% of growth at first, and never less often than a chart can show."""
+    def due(self, n: int, eventful: bool) -> bool:
+        """A point at every 3% of growth at first, and more of them around a late change."""
         last = self.points[-1].n if self.points else 0
-        return n >= last + min(last // 33, max(3000, last // 2000))
+        return n >= last + min(last // 33, 800 if eventful else max(10_000, last // 2000))
 
     def after(self, reading: Reading, changed: bool) -> "Record":
         """The record with this reading. `changed` says that it has just crossed or cleared."""

@@ -26,6 +26,7 @@ class Run:
         """The run after one more chunk, and one more look at the boundary."""
         judge, record, rows = self.judge.advance(model, chunk), self.record, self.rows + chunk.rows
         changed = judge.crossed_at != self.judge.crossed_at
-        if changed or (rows >= model.start and record.due(rows)):
+        incident = isinstance(judge, Watch) and judge.incident is not None
+        if changed or (rows >= model.start and record.due(rows, judge.alert or incident)):
             record = record.after(judge.reading(model, None), changed)
         return Run(judge, record, rows)

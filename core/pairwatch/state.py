@@ -34,7 +34,7 @@ class State:
         """How many rows must wait before there is work to do."""
         if self.run is None or self.model is None:
             return min(plan.settings.start, calibration.CALIBRATION_ROWS)
-        return self.model.chunk(self.stream.carry.rows)
+        return self.model.chunk(self.stream.carry.rows, self.run.judge.alert)
 
     def provisional_model(self, plan: Plan, rows: Floats) -> Model:
         """The model, or one fitted to these first rows."""
@@ -48,7 +48,7 @@ class State:
             first = rows[: self.needs(plan)]
             model = calibration.with_blocks(self.provisional_model(plan, first), first)
             run = Run.begin(model)
-        while len(rows) >= (size := model.chunk(stream.carry.rows)):
+        while len(rows) >= (size := model.chunk(stream.carry.rows, run.judge.alert)):
             stream, chunk = stream.cut(model, rows[:size])
             run, rows = run.advance(model, chunk), rows[size:]
         return State(self.layout, model, run, stream, self.labels), rows

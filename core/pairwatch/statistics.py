@@ -60,7 +60,7 @@ def look_up(statistic: str | Kernel) -> Statistic:
     module, _, path = statistic.partition(":")
     try:
         kernel = reduce(getattr, path.split("."), importlib.import_module(module))
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise SettingError("statistic", f"{statistic!r} cannot be imported: {error}") from error
     if not callable(kernel):
         raise SettingError("statistic", f"{statistic!r} is not a function")

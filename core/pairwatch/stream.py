@@ -23,7 +23,11 @@ class Backlog(NamedTuple):
 
     @staticmethod
     def of(rows: Floats | None) -> "Backlog | None":
-        return Backlog(len(rows), rows.copy(), None) if rows is not None and len(rows) else None
+        if rows is None or not len(rows):
+            return None
+        # A view would keep the whole of a large batch alive.
+        small = isinstance(rows.base, np.ndarray) and rows.base.size <= 2000 * rows.shape[1]
+        return Backlog(len(rows), rows if small else rows.copy(), None)
 
     def joined(self) -> Floats:
         batches, node = [], self

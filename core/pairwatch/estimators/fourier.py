@@ -14,6 +14,8 @@ from scipy.special import gammaincinv, gammaln
 from pairwatch.arrays import Floats
 from pairwatch.estimators.scaling import SINGLE_PRECISION_REACH
 
+AT_ONCE = 32
+
 
 @dataclass(frozen=True)
 class Fourier:
@@ -49,7 +51,9 @@ class Fourier:
     def __call__(self, x: Floats) -> Floats:
         """`phi(x)`."""
         waves = np.empty((2, self.frequencies.shape[1], len(x)), np.float32)
-        self._waves(x, waves)
+        self._phases(x, waves[1])
+        np.cos(waves[1], out=waves[0])
+        np.sin(waves[1], out=waves[1])
         if self.amplitudes is not None:
             waves *= self.amplitudes[:, None]
         return waves.reshape(-1, len(x)).T
@@ -59,16 +63,22 @@ class Fourier:
 
         It is exactly zero where the arms are equal, and keeps its digits where they nearly are.
         """
-        # One allocation, which the allocator keeps at hand; several cost more than the sines do.
-        space = np.empty((3, self.frequencies.shape[1], len(x)), np.float32)
-        waves, size, point = space[:2], space[2], y - x
+        count, point = self.frequencies.shape[1], y - x
+        waves = np.empty((2, count, len(x)), np.float32)
         point *= 0.5
-        np.sin(self._phases(point, size), out=size)
-        if self.amplitudes is not None:
-            size *= self.amplitudes[:, None]
+        self._phases(point, waves[0])
         point += x
-        self._waves(point, waves)
-        waves *= size
+        self._phases(point, waves[1])
+        # In place and a few frequencies at a time, so that the work stays in the CPU's cache.
+        for at in range(0, count, AT_ONCE):
+            cosines, sines = waves[:, at : at + AT_ONCE]
+            size = np.sin(cosines)
+            if self.amplitudes is not None:
+                size *= self.amplitudes[at : at + AT_ONCE, None]
+            np.cos(sines, out=cosines)
+            cosines *= size
+            np.sin(sines, out=sines)
+            sines *= size
         return waves.reshape(-1, len(x)).T
 
     @cached_property
@@ -78,7 +88,7 @@ class Fourier:
             SINGLE_PRECISION_REACH / fastest, 1e9
         ) ** 2
 
-    def _phases(self, x: Floats, out: Floats) -> Floats:
+    def _phases(self, x: Floats, out: Floats) -> None:
         """Single precision serves near the centre. Rows far from it get double."""
         frequencies, reach = self._single
         flat = x.ravel("K")
@@ -94,19 +104,13 @@ class Fourier:
             np.matmul(frequencies, near, out=out)
         if len(far):
             out[:, far] = np.remainder(x[far] @ self.frequencies, 2 * math.pi).T
-        return out
-
-    def _waves(self, x: Floats, out: Floats) -> None:
-        phases = self._phases(x, out[1])
-        np.cos(phases, out=out[0])
-        np.sin(phases, out=phases)
 
 
 def _design(columns: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Unit directions in orthogonal sets, and for each a stratified quantile for its radius."""
     if columns == 1:
         return np.ones((1, 32)), (np.arange(32) + 0.5) / 32
-    count = 128
+    count = 96 if columns <= 8 else 128
     size = min(columns, count)
     sets = [np.linalg.qr(rng.standard_normal((columns, size)))[0] for _ in range(-(-count // size))]
     if columns == 2:  # Turning by the golden angle covers a plane far better than chance does.

@@ -1,6 +1,7 @@
 """Variance and covariance, exact over all pairs, the jackknife of equation (6) included."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +16,10 @@ class Quadratic:
     """The U-statistic of the kernel `(a - b)^T form (a - b) / 2`."""
 
     form: Floats
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        return np.abs(self.form)
 
     def influence(self, rows: Floats) -> Floats:
         """Each row's first-order effect on the estimate, up to a constant."""
@@ -44,5 +49,5 @@ class Quadratic:
         if not self.form[0, 0] and moments.rows == count:
             # Until rare events of two columns coincide, their product shows too little variance.
             variance = max(variance, 0.6 * count * second_order)
-        resolution = 1e-11 * float(np.vdot(np.abs(self.form), np.abs(covariance)))
+        resolution = 1e-11 * float(np.vdot(self._sizes, np.abs(covariance)))
         return LinearFit(estimate, variance, moments.count, resolution, weights)

@@ -75,12 +75,25 @@ class Scaling:
         fits = np.all((self.scale > 1e-20) & (self.scale < 1e20))
         return (1 / self.scale).astype(np.float32) if fits else None
 
+    @cached_property
+    def _single_centre(self) -> Floats | None:
+        """The centre, if it is near enough to 0 to round before centring, which is quicker."""
+        return (
+            self.centre.astype(np.float32)
+            if np.all(np.abs(self.centre) < 30 * self.scale)
+            else None
+        )
+
     def _numbers(self, numbers: Floats, gain: Floats) -> Floats | None:
         """In the precision of `gain`; `None` if that is single and some value is far out."""
         # NumPy is quick along the contiguous axis, so that should be a long one.
         scaled = np.empty(numbers.shape, gain.dtype, "F" if len(gain) < 16 else "C")
         with np.errstate(over="ignore"):
-            np.subtract(numbers, self.centre, out=scaled)
+            if gain.itemsize == 4 and self._single_centre is not None:
+                np.copyto(scaled, numbers)
+                scaled -= self._single_centre
+            else:
+                np.subtract(numbers, self.centre, out=scaled)
             scaled *= gain
         cells = scaled.ravel("K")
         if self.compress is None:

@@ -22,15 +22,15 @@ FEW = 100
 class GaussianBand:
     """Algorithm 1: `U_n +- 2 sigma gamma(n)`. `floor` is a least variance of one observation."""
 
-    def __init__(self, model: Model, fit: LinearFit, share: float, floor: float) -> None:
-        self._model, self._fit, self._share = model, fit, share
+    def __init__(self, model: Model, fit: LinearFit, floor: float) -> None:
+        self._model, self._fit = model, fit
         self._reference = model.reference and model.reference.fit
         # Under the null both sides have one variance, and either may have missed its rare events.
         theirs = self._reference.variance / model.block if self._reference else 0.0
         self._deviation = math.sqrt(max(fit.variance, floor, theirs))
         self.estimate = fit.estimate - (self._reference.estimate if self._reference else 0.0)
 
-    def interval(self, alpha: float) -> tuple[float, float]:
+    def interval(self, alpha: float, share: float) -> tuple[float, float]:
         model, fit, fixed = self._model, self._fit, self._fit.resolution
         if model.reference and self._reference:
             alpha /= 2
@@ -38,7 +38,7 @@ class GaussianBand:
             error = variance / self._reference.count
             fixed -= float(ndtri(alpha / 2)) * math.sqrt(error)
         boundary, m = model.plan.settings.boundary, model.start // model.block
-        gamma = two_sided(boundary, fit.count, alpha * self._share, m)
+        gamma = two_sided(boundary, fit.count, alpha * share, m)
         if model.block > 1 or m < FEW:  # Few estimate their variance poorly, as in Student's t.
             gamma *= 1 + (gamma**2 + 1 / fit.count) / 4
         below = above = self._deviation * gamma * math.sqrt(ALLOWANCE if model.block > 1 else 1)
@@ -49,9 +49,9 @@ class GaussianBand:
             below, above = _lean(above, fit.estimate)
         return self.estimate - below - fixed, self.estimate + above + fixed
 
-    def threshold(self, value: float, upward: bool, alpha: float) -> float:
+    def threshold(self, value: float, upward: bool, alpha: float, share: float) -> float:
         """The estimate at which the interval, as wide as now, would leave `value` behind."""
-        return self.estimate + value - self.interval(alpha)[0 if upward else 1]
+        return self.estimate + value - self.interval(alpha, share)[0 if upward else 1]
 
 
 def _lean(width: float, estimate: float) -> tuple[float, float]:
@@ -69,27 +69,27 @@ def _lean(width: float, estimate: float) -> tuple[float, float]:
 class Ball:
     """Bounds `|mean psi - E psi|` by SAGE on the centred spectrum, and so `|E psi|^2`."""
 
-    def __init__(self, model: Model, cloud: Cloud, spectrum: Spectrum, share: float) -> None:
+    def __init__(self, model: Model, cloud: Cloud, spectrum: Spectrum) -> None:
         assert model.features is not None
-        self._model, self._cloud, self._spectrum, self._share = model, cloud, spectrum, share
+        self._model, self._cloud, self._spectrum = model, cloud, spectrum
         self._unit, self._largest = model.features.unit, model.features.largest
         self._reference = model.reference and model.reference.cloud
         self.estimate, squared = distance(model, cloud)
         self._length, self._bias = math.sqrt(squared), squared - self.estimate
 
-    def interval(self, alpha: float) -> tuple[float, float]:
+    def interval(self, alpha: float, share: float) -> tuple[float, float]:
         """The low end goes below 0 where the ball holds the origin, to stay monotone in alpha."""
-        radius = self._radius(alpha)
+        radius = self._radius(alpha, share)
         nearest = self._length - radius
         return nearest * abs(nearest), (self._length + radius) ** 2
 
-    def threshold(self, value: float, upward: bool, alpha: float) -> float:
+    def threshold(self, value: float, upward: bool, alpha: float, share: float) -> float:
         """The estimate at which the ball, as wide as now, would leave `value` behind."""
-        radius = self._radius(alpha)
+        radius = self._radius(alpha, share)
         length = math.sqrt(max(value, 0.0)) + (radius if upward else -radius)
         return length * abs(length) - self._bias
 
-    def _radius(self, alpha: float) -> float:
+    def _radius(self, alpha: float, share: float) -> float:
         model, n, fixed = self._model, self._cloud.count, 0.0
         trace = self._cloud.trace
         if model.reference and model.reference.spectrum and self._reference:
@@ -98,7 +98,7 @@ class Ball:
             bound = theirs * (1 + model.reference.spectrum.quantile(alpha))
             fixed = self._reach(self._reference.count, bound, alpha)
             trace = max(trace, self._reference.trace / model.block)
-        alpha *= self._share
+        alpha *= share
         bound = 1 + upsilon(model, self._spectrum, n, alpha)
         # The trace is itself estimated, and is lowest when the mean strays most.
         return self._reach(n, trace * bound * (1 + bound / n), alpha) + fixed

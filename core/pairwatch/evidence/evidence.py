@@ -22,7 +22,7 @@ def estimate_of(model: Model, summary: Summary) -> float | None:
         offset = model.features.null if isinstance(model.features, Landmarks) else 0.0
         return min(offset + distance(model, summary.cloud)[0], model.bounds[1])
     if model.linear is not None and summary.linear is not None and summary.rows > 1:
-        return GaussianBand(model, model.linear.read(summary.linear), 1.0, 0.0).estimate
+        return GaussianBand(model, model.linear.read(summary.linear), 0.0).estimate
     return None
 
 
@@ -48,14 +48,14 @@ class Evidence:
         self._split = settings.family * (2 if self._sharp and self._targets else 1)
         self.fit = model.linear.read(summary.linear) if model.linear and summary.linear else None
 
-    def margin(self, alpha: float) -> float:
-        """Positive if the monitor crosses at this alpha. It rises with alpha."""
+    def margin(self, alpha: float, share: float | None = None) -> float:
+        """Positive if it crosses at this alpha, and this share if another is given. It rises."""
         if self._summary.rows < FEWEST_ROWS and self._model.subsamples:
             return -1.0
-        alpha /= self._split
-        margins = [self._sharp_margin(alpha * self._share)] if self._sharp else []
+        alpha, share = alpha / self._split, share or self._share
+        margins = [self._sharp_margin(alpha * share)] if self._sharp else []
         if self._targets:
-            low, high = self._band.interval(alpha)
+            low, high = self._band.interval(alpha, share)
             margins += [max(low - upper, lower - high) for lower, upper in self._targets]
         return max(margins, default=-1.0)
 
@@ -89,7 +89,7 @@ class Evidence:
         """The low end, estimate and high end, unless the sharp test alone matters."""
         if self._sharp and not self._targets:
             return None
-        low, high = self._band.interval(self._model.plan.settings.alpha / self._split)
+        low, high = self._band.interval(self._model.plan.settings.alpha / self._split, self._share)
         return low, self._band.estimate, high
 
     def _target(self) -> tuple[float, bool] | None:
@@ -97,7 +97,7 @@ class Evidence:
         alpha = self._model.plan.settings.alpha / self._split
         if not self._targets:
             return None
-        low, high = self._band.interval(alpha)
+        low, high = self._band.interval(alpha, self._share)
         least, most = self._model.bounds
         sides = [(low - upper, upper, True) for _, upper in self._targets if upper < most]
         sides += [(lower - high, lower, False) for lower, _ in self._targets if lower > least]
@@ -109,7 +109,7 @@ class Evidence:
         settings, (least, most) = model.plan.settings, model.bounds
         alpha = settings.alpha / self._split
         estimate = estimate_of(model, summary)
-        low, high = self._band.interval(alpha)
+        low, high = self._band.interval(alpha, self._share)
         if estimate is not None:
             low, high = min(low, estimate), max(high, estimate)
         low, high = min(max(low, least), most), min(max(high, least), most)
@@ -139,10 +139,10 @@ class Evidence:
     @cached_property
     def _band(self) -> GaussianBand | Ball:
         if self.fit is not None:
-            return GaussianBand(self._model, self.fit, self._share, self._floor)
+            return GaussianBand(self._model, self.fit, self._floor)
         assert self._summary.cloud is not None
         assert self._spectrum is not None
-        return Ball(self._model, self._summary.cloud, self._spectrum, self._share)
+        return Ball(self._model, self._summary.cloud, self._spectrum)
 
     @cached_property
     def _sharp_statistic(self) -> float:
@@ -189,4 +189,4 @@ class Evidence:
             downward = estimate is not None and estimate < model.null and math.isfinite(below)
             return model.null + model.features.unit * (below if downward else above)
         target = self._target()
-        return None if target is None else self._band.threshold(*target, alpha)
+        return None if target is None else self._band.threshold(*target, alpha, self._share)

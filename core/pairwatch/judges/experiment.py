@@ -1,6 +1,7 @@
 """One test from the first row, which latches."""
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 from pairwatch.judges.window import Window
 from pairwatch.model import Model
@@ -15,6 +16,8 @@ class Experiment:
     crossed_at: int | None = None
     independent: bool = False
     """The rows before the crossing showed no dependence: what looks like it now is the change."""
+
+    alert: ClassVar[bool] = False
 
     def advance(self, model: Model, chunk: Summary) -> "Experiment":
         window = self.window.absorbing(model, chunk, thin=False)

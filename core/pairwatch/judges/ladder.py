@@ -32,6 +32,7 @@ class Rung:
     """At the last check, and not a running minimum."""
     span: tuple[float, float, float] | None = None
     """The low end, estimate and high end at that check."""
+    near: bool = False
 
     @classmethod
     def opened(cls, level: int, number: int, start: int, floor: float) -> "Rung":
@@ -39,31 +40,43 @@ class Rung:
         share = 0.5 / ((level + 1) * (level + 2)) * (number + 1) ** -DECAY / ZETA
         return cls(Window(start, share, floor), number)
 
+    def holding(self, summary: Summary) -> "Rung":
+        old = self.window
+        window = Window(old.start, old.share, old.floor, summary, old.spectrum)
+        return Rung(window, self.number, self.checked, self.p_value, self.span, self.near)
+
+    def due(self, model: Model, n: int) -> bool:
+        """Whether it has grown by 30% since the last look, or by 1% if it was near."""
+        return n - self.window.start >= max(
+            model.start, (1.01 if self.near else 1.3) * self.checked
+        )
+
     def looked_at(self, model: Model, summary: Summary, guide: Window) -> "Rung":
         window = self.window
-        if model.subsamples and summary.cloud is not None:
-            # A decomposition is dear. Most windows are far from the boundary even at a far larger
-            # share and with a borrowed spectrum; to leave them unchecked causes no false alarm.
-            spectrum = window.spectrum or guide.spectrum
-            if Evidence(model, summary, spectrum, window.share**0.5, window.floor).margin(1.0) <= 0:
-                span = Evidence(model, summary, spectrum, window.share, window.floor).span()
-                return Rung(window, self.number, summary.rows, 1.0, span)
+        # Most windows would not cross even at a far larger share, and with a borrowed spectrum.
+        # To look no closer saves a decomposition, and can cause no false alarm.
+        spectrum = window.spectrum or guide.spectrum
+        evidence = Evidence(model, summary, spectrum, window.share, window.floor)
+        near = evidence.margin(model.plan.settings.alpha**0.5, window.share**0.5) > 0
+        if near and model.subsamples:
             window = window.refreshed(model, summary)
-        evidence = window.evidence(model, summary)
-        return Rung(window, self.number, summary.rows, evidence.p_value(1.0), evidence.span())
+            evidence = window.evidence(model, summary)
+        p_value = evidence.p_value(1.0) if near else 1.0
+        return Rung(window, self.number, summary.rows, p_value, evidence.span(), near)
 
 
 def checked(
     rungs: tuple[Rung, ...], model: Model, fresh: Summary, guide: Window, n: int
 ) -> tuple[Rung, ...]:
-    """The rungs after a look at each that has grown by a fifth since the last one."""
+    """The rungs after a look at each that is due."""
     result = list(rungs)
     summary, summed = fresh, 0
     for level, rung in enumerate(rungs):
-        rows = n - rung.window.start
-        if rows >= max(model.start, 1.2 * rung.checked):
+        # While it is young, a window of the level below holds the very same rows.
+        young = level and n - rung.window.start <= period(model) * max(RATIO ** (level - 1), 2)
+        if not young and rung.due(model, n):
             for lower in rungs[summed : level + 1]:
-                summary = lower.window.summary + summary if lower.window.summary else summary
+                summary = lower.window.including(summary)
             summed = level + 1
             result[level] = rung.looked_at(model, summary, guide)
     return tuple(result)
@@ -101,9 +114,9 @@ def climbed(
         window = rung.window
         if folds % RATIO**level:
             window = window.absorbing(model, carried, thin=True)
-            result[level] = Rung(window, rung.number, rung.checked, rung.p_value, rung.span)
+            result[level] = replace(rung, window=window)
             return tuple(result)
-        carried = window.summary + carried if window.summary else carried
+        carried = window.including(carried)
         result[level] = Rung.opened(level, rung.number + 1, n, _variance(model, carried))
     if folds % RATIO ** len(rungs) == 0:
         result.append(Rung.opened(len(rungs), 0, n, _variance(model, carried)))

@@ -42,6 +42,8 @@ class Watch:
     run: Window = field(default_factory=lambda: Window(share=FIRST_SHARE))
     """The rows since the start or the last clearing; in an incident, since it was confirmed."""
     rungs: tuple[Rung, ...] = ()
+    elder: Rung | None = None
+    """The lowest rung's last window. Its boundary holds for ever, so it may run a second period."""
     fresh: Summary | None = None
     """The rows of this period. Windows absorb them only when it ends, which saves work."""
     folds: int = 0
@@ -56,42 +58,37 @@ class Watch:
     def crossed_at(self) -> int | None:
         return self.incident.crossed_at if self.incident else None
 
+    @property
+    def alert(self) -> bool:
+        """Whether a late window is nearing its boundary."""
+        return any(rung.near for rung in (*self.rungs, self.elder) if rung)
+
     def advance(self, model: Model, chunk: Summary) -> "Watch":
         if self.incident is not None:
             return self._confirming(model, chunk, self.incident)
         fresh = chunk if self.fresh is None else self.fresh + chunk
         if self.fresh is not None and self.fresh.rows > LONG_PERIOD:
             fresh = self.fresh.absorb(chunk, thin=False)
-        run, checked, run_p_value = self.run, self.checked, self.run_p_value
+        run, elder, checked, run_p_value = self.run, self.elder, self.checked, self.run_p_value
         rows = fresh.rows + (run.summary.rows if run.summary else 0)
-        n = run.start + rows
+        n, folds = run.start + rows, self.folds
         if rows >= model.start and rows + chunk.rows > 1.01 * checked:
-            summary = total(run.summary, fresh)
-            assert summary is not None
+            summary = run.including(fresh)
             run = run.refreshed(model, summary)
             checked, run_p_value = rows, run.evidence(model, summary).p_value(1.0)
         rungs = ladder.checked(self.rungs, model, fresh, run, n)
-        p_value = min(self.p_value, run_p_value, *(rung.p_value for rung in rungs))
-        trail, folds, kept = self.trail.after(model, chunk), self.folds, fresh
+        if elder is not None and elder.due(model, n):
+            elder = elder.looked_at(model, elder.window.including(fresh), run)
+        p_value = min(self.p_value, run_p_value, *(r.p_value for r in (*rungs, elder) if r))
         crossed = p_value <= model.plan.settings.alpha
-        if not crossed and fresh.rows >= ladder.period(model):
-            run = run.absorbing(model, fresh, thin=True)
-            rungs = ladder.climbed(rungs, model, fresh, folds + 1, n)
-            return Watch(
-                run,
-                rungs,
-                None,
-                folds + 1,
-                checked,
-                run_p_value,
-                p_value,
-                trail,
-                None,
-                self.clearings,
-            )
-        watch = Watch(
-            run, rungs, kept, folds, checked, run_p_value, p_value, trail, None, self.clearings
-        )
+        ended = not crossed and fresh.rows >= ladder.period(model)
+        if ended:
+            run, folds = run.absorbing(model, fresh, thin=True), folds + 1
+            elder = rungs[0].holding(fresh) if rungs else None
+            rungs = ladder.climbed(rungs, model, fresh, folds, n)
+        trail = self.trail.after(model, chunk)
+        state = (folds, checked, run_p_value, p_value, trail, None, self.clearings)
+        watch = Watch(run, rungs, elder, None if ended else fresh, *state)
         return watch._crossing(model, n) if crossed else watch
 
     def shown(self, model: Model, extra: Summary | None) -> tuple[Window, Summary | None]:
@@ -106,9 +103,11 @@ class Watch:
             recovering = quiet >= self.incident.patience(model) / 2
             return (self.run, extra) if recovering else (self.incident.proof, None)
         fresh, p_values = total(self.fresh, extra), [rung.p_value for rung in self.rungs]
-        level = None
-        if min(p_values, default=1.0) < self.run_p_value:
-            level = p_values.index(min(p_values))
+        least, level = min(p_values, default=1.0), None
+        if self.elder is not None and self.elder.p_value < min(least, self.run_p_value):
+            return self.elder.window, fresh
+        if least < self.run_p_value:
+            level = p_values.index(least)
         elif self.run_p_value == 1 and self.run.summary and any(rung.span for rung in self.rungs):
             level = ladder.current(self.rungs, estimate_of(model, self.run.summary))
         if level is None:

@@ -26,6 +26,9 @@ class Window:
         summary = earlier.absorb(chunk, thin and model.subsamples)
         return Window(self.start, self.share, self.floor, summary, self.spectrum)
 
+    def including(self, extra: Summary) -> Summary:
+        return self.summary + extra if self.summary else extra
+
     def refreshed(self, model: Model, summary: Summary) -> "Window":
         """The window with a spectrum that suits `summary`. It is renewed at every 25% of growth."""
         cloud = summary.cloud

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pairwatch.arrays import Floats
 from pairwatch.dependence import Serial, halves
 
-SETTLE_AT = 128
+SETTLE_AT = 256
 
 
 @dataclass(frozen=True)
@@ -51,12 +51,17 @@ class Cloud:
         count, features = len(psi), np.ascontiguousarray(psi.T)
         mean, swing = halves(count, psi.dtype.char) @ features.T
         first, last = psi[0].astype(np.float64), psi[-1].astype(np.float64)
-        features -= mean[:, None]
-        sizes = np.einsum("ji,ji->i", features, features).astype(np.float64)
-        spread, minus = float(sizes.sum()), _minus(features.T, negative)
+        sizes, offset = np.einsum("ji,ji->i", features, features), mean
+        if keep >= count or negative or count * float(mean @ mean) > 0.02 * float(sizes.sum()):
+            # Otherwise the mean is too small to cost digits or bias the draw, and this is saved.
+            features -= mean[:, None]
+            sizes, offset = np.einsum("ji,ji->i", features, features), 0 * mean
+        sizes = sizes.astype(np.float64)
+        squares, minus = float(sizes.sum()), _minus(features.T, negative)
+        spread = squares - count * float(offset @ offset)
         neighbours = float(np.vecdot(features[:, 1:], features[:, :-1]).sum())
-        steps = 2 * (spread - neighbours) - float(sizes[0] + sizes[-1])
-        sample = (_draw(features.T, sizes, keep, phase),)
+        steps = 2 * (squares - neighbours) - float(sizes[0] + sizes[-1])
+        sample = (_draw(features.T, sizes, keep, phase, offset),)
         serial = steps, float(swing @ swing), count**2
         return cls(
             count,
@@ -75,6 +80,7 @@ class Cloud:
         count = self.count + later.count
         gap, step = later.mean - self.mean, later.first - self.last
         between = gap * math.sqrt(self.count * later.count / count)
+        kind = later.sample[0].dtype if later.sample else np.float64
         settled = self.settled if later.settled is None else later.settled
         if self.settled is not None and later.settled is not None:
             settled = self.settled + later.settled
@@ -90,7 +96,7 @@ class Cloud:
             self.squared_sizes + later.squared_sizes,
             self.first,
             later.last,
-            (*self.sample, *later.sample, between[None]),
+            (*self.sample, *later.sample, between[None].astype(kind)),
             settled,
         )
 
@@ -149,8 +155,8 @@ class Cloud:
         """The same cloud in bounded memory."""
         if sum(map(len, self.sample)) < SETTLE_AT:
             return self
-        rows = np.concatenate(self.sample, dtype=np.float64)
-        added = (rows.T @ rows)[_upper(len(self.mean))]
+        rows = np.concatenate(self.sample)
+        added = (rows.T @ rows)[_upper(len(self.mean))].astype(np.float64)
         settled = added if self.settled is None else self.settled + added
         return replace(self, sample=(), settled=settled)
 
@@ -180,9 +186,9 @@ class Cloud:
 def subsample_size(rows: int, seen: int) -> int:
     """How many of `rows` new observations to keep after `seen` earlier ones.
 
-    Every one at first, and about `3 n^(2/3)` of `n` in the end.
+    Every one at first, and about `1.5 n^(2/3)` of `n` in the end.
     """
-    return rows if seen < 400 else math.ceil(2 * rows / math.cbrt(seen + rows))
+    return rows if seen < 400 else math.ceil(rows / math.cbrt(seen + rows))
 
 
 def _minus(features: Floats, negative: int) -> float:
@@ -190,7 +196,9 @@ def _minus(features: Floats, negative: int) -> float:
     return float(np.square(features[..., -negative:]).sum()) if negative else 0.0
 
 
-def _draw(rows: Floats, sizes: Floats, keep: int, phase: float) -> Floats:
+def _draw(
+    rows: Floats, sizes: Floats, keep: int, phase: float, offset: Floats | None = None
+) -> Floats:
     """A systematic sample in proportion to `sizes`, scaled so that the sizes sum as before."""
     if len(rows) <= keep:
         return rows.copy()
@@ -200,7 +208,8 @@ def _draw(rows: Floats, sizes: Floats, keep: int, phase: float) -> Floats:
         return rows[:0].copy()
     chosen = running[:-1].searchsorted(np.arange(phase, keep - 0.5 + phase) * each, "right")
     weights = np.sqrt(each / np.maximum(sizes[chosen], each * 1e-30))
-    drawn: Floats = rows[chosen] * weights[:, None].astype(rows.dtype)
+    drawn: Floats = rows[chosen] if offset is None else rows[chosen] - offset
+    drawn *= weights[:, None].astype(rows.dtype)
     return drawn
 
 
