@@ -21,6 +21,7 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, TopicPartition
 
 from benchmarks import report
 from pairwatch_agent import decoding
+from pairwatch_agent.commands.run import calm_collector
 from tests.support.agent import PAIRWATCH, RunningAgent, catch_up, write_config
 from tests.support.kafka import RealKafka
 
@@ -68,6 +69,7 @@ def counted(agent: RunningAgent) -> float:
 
 def bare_rate(kafka: RealKafka, topic: str, count: int) -> float:
     """Only consumes, decodes with msgspec and builds arrays. Its first tenth is not timed."""
+    calm_collector()  # as the agent does
     settings = kafka.properties(
         group_id="bare", fetch_queue_backoff_ms=10, enable_auto_commit=False
     )
@@ -210,7 +212,7 @@ def commands(rows: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--records", type=int, default=6_000_000)
+    parser.add_argument("--records", type=int, default=4_500_000)
     parser.add_argument("--only", choices=["throughput", "rest"])
     args = parser.parse_args()
     print(report.machine())
@@ -224,7 +226,7 @@ def main() -> None:
             report.heading("Other costs", "What", "Measured")
             twenty(kafka, args.records // 6)
             latency(kafka, 100_000, 20)
-            thousand(kafka, args.records // 60)
+            thousand(kafka, args.records // 150)
             commands(args.records // 12)
 
 

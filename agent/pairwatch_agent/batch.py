@@ -1,6 +1,6 @@
 """Decoded records of one topic with their places in Kafka: what a source hands to trackers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
@@ -9,6 +9,24 @@ from typing import Any
 from confluent_kafka import Message
 
 from pairwatch_agent.decoding import Undecodable
+
+_FEW_PARTITIONS = 8
+
+
+class Offsets(Sequence[int]):
+    """The offsets of messages, read on demand: most batches need only their first and last."""
+
+    def __init__(self, messages: Sequence[Any]) -> None:
+        self._messages = messages
+
+    def __len__(self) -> int:
+        return len(self._messages)
+
+    def __getitem__(self, at: Any) -> Any:
+        return Offsets(self._messages[at]) if isinstance(at, slice) else self._messages[at].offset()
+
+    def __iter__(self) -> Iterator[Any]:
+        return map(Message.offset, self._messages)
 
 
 @dataclass(frozen=True)
@@ -35,13 +53,18 @@ class Batch:
     @cached_property
     def ends(self) -> dict[int, int]:
         """The offset after the last record, by partition."""
+        if len(present := set(self.partitions)) <= _FEW_PARTITIONS:
+            backwards = self.partitions[::-1]
+            return {p: self.offsets[-1 - backwards.index(p)] + 1 for p in present}
         last = dict(zip(self.partitions, self.offsets, strict=True))
         return {partition: offset + 1 for partition, offset in last.items()}
 
     @cached_property
     def starts(self) -> dict[int, int]:
         """The first record's offset, by partition."""
-        return dict(zip(reversed(self.partitions), reversed(self.offsets), strict=True))
+        if len(self.ends) <= _FEW_PARTITIONS:
+            return {p: self.offsets[self.partitions.index(p)] for p in self.ends}
+        return dict(zip(self.partitions[::-1], self.offsets[::-1], strict=True))
 
     @cached_property
     def decoded(self) -> "Batch":

@@ -12,6 +12,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("config", type=Path, metavar="CONFIG", help="a TOML file")
 
 
+def calm_collector() -> None:
+    """Decoded records hold no cycles, so they need not set off the collector every few hundred."""
+    gc.freeze()
+    gc.set_threshold(100_000)
+
+
 def run(args: argparse.Namespace) -> int:
     with stop_request() as stopping, reload_request() as reloading:
         from pairwatch_agent.config import load
@@ -26,8 +32,7 @@ def run(args: argparse.Namespace) -> int:
         with serve(config) as (agent, url):
             log.info("listening on %s", url)
             log.info("monitors: %d; state: %s", len(config.monitors), config.state)
-            # Decoding sets off the collector often; it need not walk the libraries each time.
-            gc.freeze()
+            calm_collector()
 
             def between_polls() -> bool:
                 if reloading():

@@ -6,7 +6,7 @@ from typing import Any
 
 from confluent_kafka import Message
 
-from pairwatch_agent.batch import Batch
+from pairwatch_agent.batch import Batch, Offsets
 from pairwatch_agent.formats.formats import Formats
 from pairwatch_agent.kafka.identity import weight
 
@@ -14,7 +14,10 @@ BATCH_RECORDS = 5000
 _CROWDED_BYTES = 8 * 2**20
 
 
-def by_topic(messages: list[Message]) -> dict[str, list[Message]]:
+def by_topic(messages: list[Message], possible: Collection[str]) -> dict[str, list[Message]]:
+    """`possible` holds every topic that the messages can be of."""
+    if len(possible) == 1 and messages:
+        return dict.fromkeys(possible, messages)
     topics: list[Any] = list(map(Message.topic, messages))
     if len(set(topics)) == 1:
         return {topics[0]: messages}
@@ -87,5 +90,4 @@ class Backlog:
             return None
         self._awaited.pop(topic, None)
         partitions: list[Any] = list(map(Message.partition, messages))
-        offsets: list[Any] = list(map(Message.offset, messages))
-        return Batch(topic, partitions, offsets, *decoded, messages)
+        return Batch(topic, partitions, Offsets(messages), *decoded, messages)

@@ -37,12 +37,14 @@ class Reader:
         self.stopped: dict[str, float] = {}
         """When each topic last stopped being fetched, on the monotonic clock."""
         self._draining: set[str] = set()
+        self._ever_started: set[str] = set()
 
     def may_start(self, topic: str, surveyed: float) -> bool:
         """Whether the cursors and a survey of that time tell where to read the topic from."""
         return topic not in self._draining and surveyed > self.stopped.get(topic, float("-inf"))
 
     def start(self, topic: str, topic_id: str | None, offsets: dict[int, int]) -> None:
+        self._ever_started.add(topic)
         if topic_id:
             self._ids[topic] = topic_id
         self._consumer.incremental_assign([TopicPartition(topic, *at) for at in offsets.items()])
@@ -108,7 +110,7 @@ class Reader:
         if any(map(Message.error, messages)):
             lost = {m.topic() for m in messages if (error := m.error()) and self._lost(error, m)}
             messages = [message for message in messages if not message.error()]
-        for topic, group in by_topic(messages).items():
+        for topic, group in by_topic(messages, self._ever_started).items():
             (self._gate if topic in self._ids else self._backlog).add(topic, group)
         for name in filter(None, lost):
             # What came before the gap is given out first, or it would count as expired.
