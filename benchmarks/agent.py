@@ -134,12 +134,16 @@ def latency(kafka: RealKafka, rate: int, seconds: int) -> None:
             sent.append(time.perf_counter())
             for value in islice(source, step):
                 producer.produce(topic, value)
+            producer.poll(0)
         producer.flush()
 
     with config_for(kafka, monitors(topic)) as config, RunningAgent(config) as agent:
         agent.wait(lambda: agent.request("/readyz")[0] == 200)
         (thread := threading.Thread(target=produce)).start()
+        deadline = time.monotonic() + 10 * seconds
         while not seen or seen[-1][0] < rate * seconds:
+            if time.monotonic() > deadline:
+                raise TimeoutError("the agent did not count every record")
             seen.append((counted(agent), time.perf_counter()))
             time.sleep(0.02)
         thread.join()
