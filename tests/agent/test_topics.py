@@ -76,8 +76,11 @@ def test_groups_over_http_and_offline(broker, topic, tmp_path, cli):
     assert "nothing to reset" in cli("reset", "m/asia", "--config", config)[2]
     with RunningAgent(config) as agent:
         assert [(g["run"], g["n"]) for g in map(agent.monitor, ("m/eu/1", "m/us"))] == [(2, 0)] * 2
+        broker.send(topic, records[100:])
+        agent.counted("m/us", 50)
         assert agent.reset("m")[0] == 200
         assert agent.monitor("m/us")["run"] == 3
+        assert agent.monitor("m")["groups"] == ["us"], "a whole reset frees a group with no rows"
 
 
 def test_a_reload(broker, topic, tmp_path):
