@@ -15,6 +15,7 @@ from pairwatch.estimators.quadratic import Quadratic
 from pairwatch.estimators.scaling import Scaling, median_distance
 from pairwatch.evidence.sage import Spectrum
 from pairwatch.model import Carry, Model, Reference
+from pairwatch.pieces import Pieces
 from pairwatch.plan import Plan
 from pairwatch.rows import Layout
 from pairwatch.statistics import quadratic_form
@@ -68,7 +69,7 @@ def fit_reference(plan: Plan, layout: Layout, rows: Floats) -> Model:
     model = fit(plan, layout, shuffled[:CALIBRATION_ROWS])
     carry, summary = Carry(), EMPTY
     for at in range(0, len(rows), 1024):
-        chunk, carry = model.summarise(shuffled[at : at + 1024], carry)
+        chunk, carry = model.summarise(Pieces(shuffled[at : at + 1024]), carry)
         summary = summary.absorb(chunk, thin=True)
     cloud = summary.cloud
     reference = Reference(

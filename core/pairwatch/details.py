@@ -22,7 +22,7 @@ def spectrum_of(
 ) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """The largest eigenvalues in the units of the statistic, and the leading ones' shares."""
     summary = total(window.summary, extra)
-    if not (summary and summary.cloud and model.features and model.subsamples):
+    if model.martingale or not (summary and summary.cloud and model.features):
         return (), ()
     spectrum = window.refreshed(model, summary).spectrum
     if spectrum is None or summary.rows < model.start:

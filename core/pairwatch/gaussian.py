@@ -3,7 +3,7 @@
 import math
 from functools import lru_cache
 
-from scipy.special import zeta
+from scipy.special import chdtri, zeta
 
 ETA = 2.0
 S = 1.4
@@ -14,24 +14,14 @@ def g(a: float) -> float:
     return math.erfc(a / math.sqrt(2)) + a * math.sqrt(2 / math.pi) * math.exp(-a * a / 2)
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=256)
 def g_inverse(alpha: float) -> float:
-    """The `a` with `g(a) = alpha`, by Newton's method on `log g`, for alpha down to 1e-290.
+    """The `a` with `g(a) = alpha`, for alpha down to 1e-290. `g(a)` is `P(chi-square_3 > a^2)`.
 
     >>> round(g_inverse(0.05), 8)
     2.79548348
     """
-    if alpha >= 1:
-        return 0.0
-    a = math.sqrt(-2 * math.log(alpha)) + 1
-    for _ in range(100):
-        tail = g(a)
-        step = math.log(tail / alpha) * tail / (a * a * math.sqrt(2 / math.pi))
-        step *= math.exp(a * a / 2)
-        a += step
-        if abs(step) < 1e-12:
-            break
-    return a
+    return math.sqrt(chdtri(3, alpha)) if alpha < 1 else 0.0
 
 
 def gamma_gm(n: float, alpha: float, m: float) -> float:

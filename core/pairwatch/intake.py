@@ -9,6 +9,7 @@ import numpy as np
 
 from pairwatch.arrays import Floats
 from pairwatch.errors import InputError
+from pairwatch.pieces import Pieces
 from pairwatch.plan import Plan
 from pairwatch.rows import Layout
 from pairwatch.settings import Settings
@@ -56,18 +57,21 @@ class Intake(ABC):
         state, backlog, needs = self._now
         layout = state.layout or Layout.of(x, y)
         labels: dict[float, str] = {}
-        rows = layout.read(x, y, labels)
-        if not len(rows):
+        arms = layout.read(x, y, labels)
+        if not (size := len(arms[0])):
             return
         if state.layout is None:
             self._check_layout(layout)
             state = replace(state, layout=layout)
-        waiting = backlog = Backlog(len(rows) + (backlog.size if backlog else 0), rows, backlog)
+        size += backlog.size if backlog else 0
         if labels and not labels.keys() <= dict(state.labels).keys():
-            latest = state.stream.latest(waiting)
-            state = state.labelled(labels, rows if latest is None else latest)
-        if waiting.size >= needs:
-            state, rest = self._drained(state, waiting, needs)
+            latest = state.stream.latest(Backlog(size, np.hstack(arms), backlog))
+            assert latest is not None
+            state = state.labelled(labels, latest)
+        if size < needs:
+            backlog = Backlog(size, np.ascontiguousarray(np.concatenate(arms, 1)), backlog)
+        else:
+            state, rest = self._consume(state, Pieces.of(backlog and backlog.joined(), arms))
             backlog, needs = Backlog.of(rest), self._needs(state)
         if self._plan.statistic.foreign and backlog is not None:
             self._try_kernel(state, backlog)
@@ -82,17 +86,8 @@ class Intake(ABC):
         """How many rows must wait before there is work to do."""
 
     @abstractmethod
-    def _consume(self, state: State, rows: Floats) -> tuple[State, Floats]:
-        """The state after every whole chunk of `rows`, and the rows left over."""
-
-    def _drained(self, state: State, waiting: Backlog, needs: int) -> tuple[State, Floats]:
-        """`_consume`, copying only as much of the newest batch as completes the first chunk."""
-        rows, earlier = waiting.rows, waiting.earlier
-        if earlier is None or earlier.size >= needs or not state.stream.carry.rows:
-            return self._consume(state, waiting.joined())
-        cut = needs - earlier.size
-        state, _ = self._consume(state, Backlog(needs, rows[:cut], earlier).joined())
-        return self._consume(state, rows[cut:])
+    def _consume(self, state: State, rows: Pieces) -> tuple[State, Floats]:
+        """The state after every whole chunk of `rows`, and a copy of the rows left over."""
 
     def _set(self, state: State, rows: Floats | None) -> None:
         self._now = _Now(state, Backlog.of(rows), self._needs(state))
@@ -116,4 +111,4 @@ class Intake(ABC):
         rows = backlog.joined()
         if len(rows) == 1 and not state.stream.carry.rows:
             rows = np.vstack((rows, rows * (1 + 1e-6) + 1e-9))
-        state.provisional_model(self._plan, rows).summarise(rows, state.stream.carry)
+        state.provisional_model(self._plan, rows).summarise(Pieces(rows), state.stream.carry)

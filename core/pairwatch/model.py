@@ -13,6 +13,7 @@ from pairwatch.estimators.linear import LinearFit
 from pairwatch.estimators.quadratic import Quadratic
 from pairwatch.estimators.scaling import Scaling
 from pairwatch.evidence.sage import Spectrum
+from pairwatch.pieces import Pieces
 from pairwatch.plan import Plan
 from pairwatch.rows import Layout
 from pairwatch.summaries.cloud import Cloud, subsample_size
@@ -20,6 +21,7 @@ from pairwatch.summaries.columns import ColumnSums
 from pairwatch.summaries.moments import Moments, block_means
 from pairwatch.summaries.quadratic import QuadraticMoments
 from pairwatch.summaries.summary import GOLDEN, Summary
+from pairwatch.value import value
 
 CHUNK_CELLS = 128_000
 WATCH_CHUNK, ALERT_CHUNK = 800, 100
@@ -30,7 +32,7 @@ WATCH_CHUNK, ALERT_CHUNK = 800, 100
 np.empty(2**24, np.uint8)
 
 
-@dataclass(frozen=True)
+@value
 class Carry:
     """What one stream's next rows need of its earlier ones."""
 
@@ -83,9 +85,8 @@ class Model:
     @cached_property
     def start(self) -> int:
         """Rows before the first verdict: whole blocks, and enough to estimate their variance."""
-        settings = self.plan.settings
-        needed = 2 if self.block == 1 or settings.boundary == "martingale" else MIN_BLOCKS
-        return max(-(-settings.start // self.block), needed) * self.block
+        needed = 2 if self.block == 1 or self.martingale else MIN_BLOCKS
+        return max(-(-self.plan.settings.start // self.block), needed) * self.block
 
     @cached_property
     def null(self) -> float | None:
@@ -128,28 +129,29 @@ class Model:
         rows = min(max(CHUNK_CELLS // (self.layout.x + self.layout.y), 125), 1000)
         return max(rows // self.block, 1) * self.block
 
-    def scaled(self, rows: Floats) -> tuple[Floats, Floats | None]:
+    def scaled(self, rows: Pieces) -> tuple[Floats, Floats | None]:
         """The two arms, each through its scaling if there is one."""
-        x, y = rows[:, : self.layout.x], rows[:, self.layout.x :] if self.layout.y else None
         if self.x_scaling is None or self.y_scaling is None:
-            return x, y
-        if y is None:
-            return self.x_scaling(x), None
-        scaled_x, scaled_y = self.x_scaling(x), self.y_scaling(y)
-        if scaled_x.dtype == scaled_y.dtype:
-            return scaled_x, scaled_y
-        # Equal values must stay equal, so both arms get the same precision.
-        return self.x_scaling(x, double=True), self.y_scaling(y, double=True)
+            whole = rows.joined()
+            return whole[:, : self.layout.x], whole[:, self.layout.x :] if self.layout.y else None
+        x, y = rows.sides(self.layout.x)
+        if not self.layout.y:
+            return self.x_scaling(*x), None
+        if self.plan.statistic.features == "product":
+            return self.x_scaling(*x), self.y_scaling(*y)
+        # Equal values must stay equal, so arms on one scale get one precision.
+        both = self.x_scaling(*x, *y)
+        return both[: len(rows)], both[len(rows) :]
 
     def terms(self, rows: Floats) -> Floats:
         """What the statistic averages, row by row, to judge serial dependence by."""
-        x, y = self.scaled(rows)
+        x, y = self.scaled(Pieces(rows))
         if self.linear is not None:
-            return self.linear.influence(self._kernel_rows(rows, x, y))
+            return self.linear.influence(self._kernel_rows(Pieces(rows), x, y))
         assert self.features is not None
-        return self.features.psi(x, y, None).vectors
+        return self.features.psi(x, y, None).vectors.reshape(len(rows), -1)
 
-    def summarise(self, rows: Floats, carry: Carry) -> tuple[Summary, Carry]:
+    def summarise(self, rows: Pieces, carry: Carry) -> tuple[Summary, Carry]:
         """The summary of the next rows of a stream, and what the rows after them will need."""
         x, y = self.scaled(rows)
         linear: Moments | QuadraticMoments | None = None
@@ -158,7 +160,7 @@ class Model:
             inputs = self._kernel_rows(rows, x, y)
             linear, linear_carry = self.linear.summarise(inputs, carry.linear, self.block)
         if self.features is not None:
-            arms = (rows, None) if self.plan.statistic.foreign else (x, y)
+            arms = (rows.joined(), None) if self.plan.statistic.foreign else (x, y)
             psi = self.features.psi(*arms, carry.features)
             cloud, features_carry = self._cloud(psi, carry.rows // self.block), psi.carry
         if self.ranks:
@@ -170,9 +172,9 @@ class Model:
         return Summary(len(rows), linear, cloud, columns), after
 
     @cached_property
-    def subsamples(self) -> bool:
-        """The martingale needs the scatter of every row; SAGE only its shape."""
-        return self.plan.settings.boundary != "martingale"
+    def martingale(self) -> bool:
+        """That boundary needs the scatter of every row. SAGE needs only its shape: a subsample."""
+        return self.plan.settings.boundary == "martingale"
 
     @property
     def martingale_unit(self) -> float:
@@ -188,9 +190,9 @@ class Model:
             self.x_scaling.owners, self.reference.columns if self.reference else None
         )
 
-    def _kernel_rows(self, rows: Floats, x: Floats, y: Floats | None) -> Floats:
+    def _kernel_rows(self, rows: Pieces, x: Floats, y: Floats | None) -> Floats:
         if y is None or not self.plan.statistic.features:
-            return rows
+            return rows.joined()
         return np.hstack((x, y), dtype=np.float64) * self.gain
 
     def _cloud(self, psi: Psi, seen: int) -> Cloud | None:
@@ -199,7 +201,7 @@ class Model:
             return None
         assert self.features is not None
         settings, keep = self.plan.settings, len(blocks)
-        if self.subsamples:
+        if not self.martingale:
             # A late, short window needs a spectrum too, so in watch mode the rate has a floor.
             floor = -(-keep // (10 if self.block == 1 else 1)) if settings.mode == "watch" else 0
             keep = max(subsample_size(keep, seen), floor)

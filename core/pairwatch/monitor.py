@@ -13,6 +13,7 @@ from pairwatch.errors import InputError, SettingError, StateError
 from pairwatch.evidence.evidence import estimate_of
 from pairwatch.intake import Intake
 from pairwatch.model import Carry
+from pairwatch.pieces import Pieces
 from pairwatch.plan import Plan
 from pairwatch.reading import Details, Event, Point, Reading
 from pairwatch.rows import Layout
@@ -70,7 +71,7 @@ class Monitor(Intake):
             return Reading(backlog.size if backlog else 0)
         rows = backlog.joined()
         model = state.provisional_model(self._plan, rows)
-        estimate = estimate_of(model, model.summarise(rows, Carry())[0])
+        estimate = estimate_of(model, model.summarise(Pieces(rows), Carry())[0])
         return Reading(len(rows), estimate=estimate, difference=model.subtracts)
 
     def history(self) -> tuple[Point, ...]:
@@ -150,14 +151,14 @@ class Monitor(Intake):
     def _needs(self, state: State) -> int:
         return state.needs(self._plan)
 
-    def _consume(self, state: State, rows: Floats) -> tuple[State, Floats]:
+    def _consume(self, state: State, rows: Pieces) -> tuple[State, Floats]:
         return state.consuming(self._plan, rows)
 
     def _referenced(self, reference: Any) -> State:
         labels: dict[float, str] = {}
         try:
             layout = Layout.of(reference, None)
-            rows = layout.read(reference, None, labels)
+            rows = Pieces.of(None, layout.read(reference, None, labels)).copied()
             self._check_layout(layout)
             if len(rows) < MIN_REFERENCE:
                 raise InputError(f"it needs at least {MIN_REFERENCE} rows, got {len(rows)}")

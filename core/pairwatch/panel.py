@@ -12,6 +12,7 @@ from pairwatch.arrays import Floats
 from pairwatch.errors import InputError
 from pairwatch.model import Carry
 from pairwatch.monitor import Monitor
+from pairwatch.pieces import Pieces
 from pairwatch.rows import Layout
 from pairwatch.run import Run
 from pairwatch.shard import Calibration, Shard
@@ -70,7 +71,8 @@ class Panel:
         model, state = adopted.model, self._base._now.state
         run = state.run or Run.begin(model)
         if self._inherited is not None:
-            run = run.advance(model, model.summarise(self._inherited, state.stream.carry)[0])
+            chunk, _ = model.summarise(Pieces(self._inherited), state.stream.carry)
+            run = run.advance(model, chunk)
         summary = total(*(shard.summary() for shard in ready.values()))
         if summary is not None and summary.rows > sum(self._seen.values()):
             run = run.advance(model, summary - self._total if self._total else summary)

@@ -1,4 +1,4 @@
-"""Turning what the caller passes into checked rows of numbers, `[x..., y...]`."""
+"""Turning what the caller passes into checked arrays of numbers."""
 
 import hashlib
 import math
@@ -11,13 +11,16 @@ from numpy.typing import NDArray
 
 from pairwatch.arrays import Floats
 from pairwatch.errors import InputError
+from pairwatch.pieces import Arms
 
 MAX_MAGNITUDE = 1e50
 """Fourth powers of such values can still be summed for ever."""
+MAX_SQUARES = MAX_MAGNITUDE**2
 MAX_COLUMNS = 4096
 LABEL_LENGTH = 60
 
 Cells = NDArray[Any]
+DOUBLE = np.dtype(np.float64)
 
 
 @dataclass(frozen=True)
@@ -52,25 +55,31 @@ class Layout:
         """Whether rows of the two layouts hold the same kinds of value in the same places."""
         return (self.x, self.y, self.text) == (other.x, other.y, other.text)
 
-    def read(self, x: Any, y: Any, labels: dict[float, str]) -> Floats:
-        """A new array of rows, or an `InputError`. The names of categories go into `labels`."""
+    def read(self, x: Any, y: Any, labels: dict[float, str]) -> Arms:
+        """The arms, or an `InputError`. The names of categories go into `labels`.
+
+        Arrays that hold doubles already are not copied.
+        """
         if (y is None) != (self.y == 0):
             takes = "both x and y" if self.y else "x alone"
             raise InputError(f"this monitor takes {takes}, as its first batch did")
-        rows = self._arm("x", _cells("x", x, self.x_names), 0, self.x, labels)
+        first = self._arm("x", _cells("x", x, self.x_names), 0, self.x, labels)
+        arms: Arms = (first,)
         if self.y:
             second = self._arm("y", _cells("y", y, self.y_names), self.x, self.y, labels)
-            if len(second) != len(rows):
-                raise InputError(f"x and y must be as long, got {len(rows)} and {len(second)} rows")
-            rows = np.concatenate((rows, second), axis=1, dtype=np.float64)
-        else:
-            rows = rows.astype(np.float64, order="C")
-        # One dot product clears nearly every batch, and NaN fails it too.
-        if not np.vdot(rows, rows) <= MAX_MAGNITUDE**2:
-            self._check_values(rows)
-        return rows
+            if len(second) != len(first):
+                raise InputError(
+                    f"x and y must be as long, got {len(first)} and {len(second)} rows"
+                )
+            arms = first, second
+        for arm in arms:
+            # One dot product clears nearly every batch, and NaN fails it too.
+            cells = arm.ravel("K")
+            if not np.vdot(cells, cells) <= MAX_SQUARES:
+                self._check_values(np.hstack(arms))
+        return arms
 
-    def _arm(self, arm: str, cells: Cells, at: int, width: int, labels: dict[float, str]) -> Cells:
+    def _arm(self, arm: str, cells: Cells, at: int, width: int, labels: dict[float, str]) -> Floats:
         if cells.shape[1] != width:
             if not len(cells):
                 return np.empty((0, width))
@@ -78,8 +87,11 @@ class Layout:
                 f"{arm} must have {width} column(s), as the first batch had, got shape "
                 f"{cells.shape}; one row has the shape (1, {width})"
             )
-        if cells.dtype.kind != "O" and not self.text:
-            return cells
+        if not self.text:
+            if cells.dtype is DOUBLE:
+                return cells
+            if cells.dtype.kind != "O":
+                return cells.astype(DOUBLE)
         numbers = np.empty(cells.shape)
         for j in range(width):
             convert = _category if at + j in self.text else _number

@@ -1,16 +1,15 @@
 """A judge together with its record: the verdict on a sequence of summaries, whoever made them."""
 
-from dataclasses import dataclass
-
 from pairwatch.judges.experiment import Experiment
 from pairwatch.judges.watch import Watch
 from pairwatch.judges.window import Window
 from pairwatch.model import Model
 from pairwatch.record import Record
 from pairwatch.summaries.summary import Summary
+from pairwatch.value import value
 
 
-@dataclass(frozen=True)
+@value
 class Run:
     judge: Experiment | Watch
     record: Record

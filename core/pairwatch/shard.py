@@ -11,6 +11,7 @@ from pairwatch.errors import InputError
 from pairwatch.intake import Intake
 from pairwatch.model import Model
 from pairwatch.monitor import Monitor
+from pairwatch.pieces import Pieces
 from pairwatch.state import State
 from pairwatch.stored import CODEC
 from pairwatch.stream import Stream, recent_rows
@@ -50,7 +51,7 @@ class Shard(Intake):
         if state.layout is not None and not state.layout.matches(model.layout):
             raise InputError("the rows have other columns than those the monitor was calibrated on")
         state = replace(state, layout=model.layout, model=model)
-        self._set(*(self._consume(state, backlog.joined()) if backlog else (state, None)))
+        self._set(*(self._consume(state, Pieces(backlog.joined())) if backlog else (state, None)))
 
     def summary(self) -> Summary | None:
         """Every row so far, once calibrated."""
@@ -63,7 +64,7 @@ class Shard(Intake):
         """The state, without the calibration. Waiting rows are first summarised, if they can be."""
         state, backlog, _ = self._now
         if state.model is not None and backlog is not None:
-            self._set(*self._consume(state, backlog.joined(), flush=True))
+            self._set(*self._consume(state, Pieces(backlog.joined()), flush=True))
             state, backlog, _ = self._now
         if (latest := state.stream.latest(None)) is not None:
             few = latest[-recent_rows(latest) // 8 :]
@@ -84,7 +85,7 @@ class Shard(Intake):
             return sys.maxsize
         return max(state.model.longest_chunk, 0 if state.tally else MIN_BLOCKS * state.model.block)
 
-    def _consume(self, state: State, rows: Floats, flush: bool = False) -> tuple[State, Floats]:
+    def _consume(self, state: State, rows: Pieces, flush: bool = False) -> tuple[State, Floats]:
         model = state.model
         assert model is not None
         while True:
@@ -96,7 +97,8 @@ class Shard(Intake):
             ):
                 size = len(rows) // model.block * model.block
             if not 0 < size <= len(rows):
-                return state, rows
-            stream, chunk = state.stream.cut(model, rows[:size])
+                return state, rows.copied()
+            taken, rows = rows.split(size)
+            stream, chunk = state.stream.cut(model, taken)
             tally = (state.tally or EMPTY).absorb(chunk, thin=False)
-            state, rows = replace(state, stream=stream, tally=tally), rows[size:]
+            state = replace(state, stream=stream, tally=tally)

@@ -1,22 +1,24 @@
 """A monitor's whole state as one immutable value, so that a failed update leaves no trace."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
 from pairwatch import calibration
 from pairwatch.arrays import Floats
 from pairwatch.model import Model
+from pairwatch.pieces import Pieces
 from pairwatch.plan import Plan
 from pairwatch.rows import Layout
 from pairwatch.run import Run
 from pairwatch.stream import Stream
 from pairwatch.summaries.summary import Summary
+from pairwatch.value import value
 
 MAX_LABELS = 8192
 
 
-@dataclass(frozen=True)
+@value
 class State:
     """Everything but the rows that wait for their chunk to fill."""
 
@@ -41,17 +43,18 @@ class State:
         assert self.layout is not None
         return self.model or calibration.fit(plan, self.layout, rows)
 
-    def consuming(self, plan: Plan, rows: Floats) -> tuple["State", Floats]:
-        """The state after every whole chunk of `rows`, and the rows left over."""
+    def consuming(self, plan: Plan, rows: Pieces) -> tuple["State", Floats]:
+        """The state after every whole chunk of `rows`, and a copy of the rows left over."""
         model, run, stream = self.model, self.run, self.stream
         if model is None or run is None:
-            first = rows[: self.needs(plan)]
+            first = rows.split(self.needs(plan))[0].copied()
             model = calibration.with_blocks(self.provisional_model(plan, first), first)
             run = Run.begin(model)
         while len(rows) >= (size := model.chunk(stream.carry.rows, run.judge.alert)):
-            stream, chunk = stream.cut(model, rows[:size])
-            run, rows = run.advance(model, chunk), rows[size:]
-        return State(self.layout, model, run, stream, self.labels), rows
+            taken, rows = rows.split(size)
+            stream, chunk = stream.cut(model, taken)
+            run = run.advance(model, chunk)
+        return State(self.layout, model, run, stream, self.labels), rows.copied()
 
     def labelled(self, labels: dict[float, str], latest: Floats) -> "State":
         """The state with these names of categories. Past a limit, only those in use are kept."""

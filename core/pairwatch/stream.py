@@ -1,13 +1,15 @@
 """One ordered source of rows, cut into chunks at points that do not depend on its batches."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pairwatch.arrays import Floats
 from pairwatch.model import Carry, Model
+from pairwatch.pieces import Pieces
 from pairwatch.summaries.summary import Summary
+from pairwatch.value import value
 
 RECENT_ROWS = 2000
 RECENT_CELLS = 2**14
@@ -23,11 +25,7 @@ class Backlog(NamedTuple):
 
     @staticmethod
     def of(rows: Floats | None) -> "Backlog | None":
-        if rows is None or not len(rows):
-            return None
-        # A view would keep the whole of a large batch alive.
-        small = isinstance(rows.base, np.ndarray) and rows.base.size <= 2000 * rows.shape[1]
-        return Backlog(len(rows), rows if small else rows.copy(), None)
+        return None if rows is None or not len(rows) else Backlog(len(rows), rows, None)
 
     def joined(self) -> Floats:
         batches, node = [], self
@@ -37,18 +35,22 @@ class Backlog(NamedTuple):
         return batches[0] if len(batches) == 1 else np.concatenate(batches[::-1])
 
 
-@dataclass(frozen=True)
+@value
 class Stream:
     """The rows that have been summarised, as far as later rows and histograms need them."""
 
     carry: Carry = field(default_factory=Carry)
     recent: tuple[Floats, ...] = ()
 
-    def cut(self, model: Model, rows: Floats) -> tuple["Stream", Summary]:
+    def cut(self, model: Model, rows: Pieces) -> tuple["Stream", Summary]:
         """The stream after a chunk of rows, and their summary."""
+        keep = recent_rows(rows.whole)
+        if len(rows) <= keep:
+            rows = Pieces(latest := rows.copied())
+        else:
+            latest = rows.split(len(rows) - keep)[1].copied()
         summary, carry = model.summarise(rows, self.carry)
-        keep = recent_rows(rows)
-        recent = (*self.recent, rows[-keep:].copy())
+        recent = (*self.recent, latest)
         while sum(map(len, recent[1:])) >= keep:
             recent = recent[1:]
         if len(recent) > 8:
@@ -57,7 +59,7 @@ class Stream:
 
     def waiting(self, model: Model, backlog: Backlog | None) -> Summary | None:
         """The summary of rows that do not fill a chunk yet."""
-        return model.summarise(backlog.joined(), self.carry)[0] if backlog else None
+        return model.summarise(Pieces(backlog.joined()), self.carry)[0] if backlog else None
 
     def latest(self, backlog: Backlog | None) -> Floats | None:
         """The last rows, summarised or not."""

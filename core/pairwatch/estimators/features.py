@@ -15,6 +15,7 @@ COMPONENTS = 16
 
 class Psi(NamedTuple):
     vectors: Floats
+    """One for each row. They may be in parts, with the shape (rows, parts, features of a part)."""
     carry: Floats | None = None
     """What the next rows of the stream need of these."""
     null_spread: float = 0.0
@@ -53,7 +54,7 @@ class Independence:
     @staticmethod
     def basis(fourier: Fourier, rows: Floats) -> Floats:
         """The leading principal components of one side's features."""
-        features = fourier(rows).astype(np.float64)
+        features = fourier(rows).reshape(len(rows), -1).astype(np.float64)
         features -= features.mean(axis=0)
         assert fourier.amplitudes is not None
         # The small diagonal decides the components that the warm-up leaves open.
@@ -64,8 +65,9 @@ class Independence:
     def psi(self, x: Floats, y: Floats | None, carry: Floats | None) -> Psi:
         """`carry` is the count of the earlier rows, the spread of their y, and their mean."""
         assert y is not None
-        sides = self.x_basis.T @ self.x_fourier(x).T, self.y_basis.T @ self.y_fourier(y).T
-        both = np.vstack(sides)
+        both = np.vstack(
+            (_project(self.x_fourier(x), self.x_basis), _project(self.y_fourier(y), self.y_basis))
+        )
         mean = both.mean(axis=1, dtype=np.float64)
         seen, y_spread = (0.0, 0.0) if carry is None else carry[:2].tolist()
         centre = mean if carry is None else carry[2:]
@@ -116,3 +118,9 @@ class Landmarks:
 
 
 Features = TwoSample | Independence | Landmarks
+
+
+def _project(phi: Floats, basis: Floats) -> Floats:
+    """The components of each row, as (components, rows)."""
+    half = phi.shape[2]
+    return basis[:half].T @ phi[:, 0].T + basis[half:].T @ phi[:, 1].T

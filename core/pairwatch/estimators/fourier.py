@@ -14,7 +14,7 @@ from scipy.special import gammaincinv, gammaln
 from pairwatch.arrays import Floats
 from pairwatch.estimators.scaling import SINGLE_PRECISION_REACH
 
-AT_ONCE = 32
+WAVES_AT_ONCE = 2**15
 
 
 @dataclass(frozen=True)
@@ -49,44 +49,46 @@ class Fourier:
         return cls(directions * np.tan(angles) / length, amplitudes, stretch * length / len(angles))
 
     def __call__(self, x: Floats) -> Floats:
-        """`phi(x)`."""
-        waves = np.empty((2, self.frequencies.shape[1], len(x)), np.float32)
+        """`phi(x)`, of shape (rows, 2, frequencies). The cosines lie together in memory."""
+        waves = np.empty((2, len(x), self.frequencies.shape[1]), np.float32)
         self._phases(x, waves[1])
         np.cos(waves[1], out=waves[0])
         np.sin(waves[1], out=waves[1])
         if self.amplitudes is not None:
-            waves *= self.amplitudes[:, None]
-        return waves.reshape(-1, len(x)).T
+            waves *= self.amplitudes
+        return waves.swapaxes(0, 1)
 
     def half_difference(self, x: Floats, y: Floats) -> Floats:
         """`(phi(y) - phi(x)) / 2`, turned by a quarter, from three sines a frequency and not four.
 
         It is exactly zero where the arms are equal, and keeps its digits where they nearly are.
         """
-        count, point = self.frequencies.shape[1], y - x
-        waves = np.empty((2, count, len(x)), np.float32)
-        point *= 0.5
-        self._phases(point, waves[0])
-        point += x
-        self._phases(point, waves[1])
-        # In place and a few frequencies at a time, so that the work stays in the CPU's cache.
-        for at in range(0, count, AT_ONCE):
-            cosines, sines = waves[:, at : at + AT_ONCE]
+        (rows, columns), count = x.shape, self.frequencies.shape[1]
+        points = np.empty_like(x, shape=(2 * rows, columns))
+        half = np.subtract(y, x, out=points[:rows])
+        half *= 0.5
+        np.add(half, x, out=points[rows:])
+        waves = np.empty((2, rows, count), np.float32)
+        self._phases(points, waves.reshape(-1, count))
+        # In place and a few rows at a time, so that the work stays in the CPU's cache.
+        step = WAVES_AT_ONCE // count
+        for at in range(0, rows, step):
+            cosines, sines = waves[0, at : at + step], waves[1, at : at + step]
             size = np.sin(cosines)
             if self.amplitudes is not None:
-                size *= self.amplitudes[at : at + AT_ONCE, None]
+                size *= self.amplitudes
             np.cos(sines, out=cosines)
             cosines *= size
             np.sin(sines, out=sines)
             sines *= size
-        return waves.reshape(-1, len(x)).T
+        return waves.swapaxes(0, 1)
 
     @cached_property
     def _single(self) -> tuple[Floats, float]:
+        """The frequencies in single precision, and the squared length of rows that they serve."""
         fastest = float(np.linalg.norm(self.frequencies, axis=0).max())
-        return self.frequencies.T.astype(np.float32), min(
-            SINGLE_PRECISION_REACH / fastest, 1e9
-        ) ** 2
+        reach = min(SINGLE_PRECISION_REACH / fastest, 1e9)
+        return self.frequencies.astype(np.float32, order="C"), reach**2
 
     def _phases(self, x: Floats, out: Floats) -> None:
         """Single precision serves near the centre. Rows far from it get double."""
@@ -94,16 +96,14 @@ class Fourier:
         flat = x.ravel("K")
         far = (
             ()
-            if float(flat @ flat) <= reach
+            if float(flat.dot(flat)) <= reach
             else np.flatnonzero(np.vecdot(x, x) > np.float64(reach))
         )
-        near = (np.clip(x, -1e9, 1e9) if len(far) else x).T.astype(np.float32, copy=False)
-        if len(near) == 1:
-            np.multiply(frequencies, near, out=out)
-        else:
-            np.matmul(frequencies, near, out=out)
+        near = (np.clip(x, -1e9, 1e9) if len(far) else x).astype(np.float32, copy=False)
+        # `dot` clears `out` first, but `matmul` is very slow on one column.
+        (np.dot if len(frequencies) == 1 else np.matmul)(near, frequencies, out=out)
         if len(far):
-            out[:, far] = np.remainder(x[far] @ self.frequencies, 2 * math.pi).T
+            out[far] = np.remainder(x[far] @ self.frequencies, 2 * math.pi)
 
 
 def _design(columns: int, rng: np.random.Generator) -> tuple[Floats, Floats]:

@@ -69,11 +69,15 @@ class Lagged:
                 term += self.pairing(own, partners).sum(axis=0)
         return Moments.of(terms.T / half, block), pool[:, -reach:].copy()
 
+    def estimate(self, summary: Moments | QuadraticMoments) -> float:
+        assert isinstance(summary, Moments)
+        return float(summary.row_mean.dot(BOTH))
+
     def read(self, summary: Moments | QuadraticMoments) -> LinearFit:
         assert isinstance(summary, Moments)
         (first, shared), (_, second) = (summary.scatter / max(summary.count, 1)).tolist()
         variance = 4 * max(shared, 0.0) + max(first + second - 2 * shared, 0.0) / 4
-        estimate = float(summary.row_mean @ BOTH)
+        estimate = self.estimate(summary)
         resolution = max(self.resolution, 1e-13 * abs(estimate))
         return LinearFit(estimate, variance, summary.count, resolution, BOTH)
 

@@ -1,11 +1,10 @@
 """What a nondegenerate estimator reads from its moments."""
 
-from dataclasses import dataclass
-
 from pairwatch.arrays import Floats
+from pairwatch.value import value
 
 
-@dataclass(frozen=True)
+@value
 class LinearFit:
     """An estimate that is, to first order, the mean of `count` observations."""
 

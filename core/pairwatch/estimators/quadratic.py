@@ -18,8 +18,10 @@ class Quadratic:
     form: Floats
 
     @cached_property
-    def _sizes(self) -> Floats:
-        return np.abs(self.form)
+    def _padded(self) -> tuple[Floats, Floats, Floats]:
+        """`-2 form` and `|form|` with zeros for the last term, and the vector that picks that."""
+        form = np.pad(self.form, (0, 1))
+        return -2 * form, np.abs(form), np.eye(len(form))[-1].copy()
 
     def influence(self, rows: Floats) -> Floats:
         """Each row's first-order effect on the estimate, up to a constant."""
@@ -32,22 +34,30 @@ class Quadratic:
         moments = QuadraticMoments.of(self.form, rows, block, carry)
         return moments, moments.origin
 
+    def estimate(self, summary: Moments | QuadraticMoments) -> float:
+        """`read(summary).estimate`, at a third of the cost."""
+        assert isinstance(summary, QuadraticMoments)
+        mean = summary.moments.row_mean
+        return _estimate(summary.moments, self._padded[0].dot(mean))
+
     def read(self, summary: Moments | QuadraticMoments) -> LinearFit:
         assert isinstance(summary, QuadraticMoments)
-        moments = summary.moments
-        count, centre = max(moments.count, 1), moments.row_mean[:-1]
-        pull = self.form @ centre
-        unbias = moments.rows / max(moments.rows - 1, 1)
-        estimate = unbias * float(moments.row_mean[-1] - centre @ pull)
-        weights = np.concatenate((-2 * pull, [1.0]))
-        spread = float(weights @ moments.scatter @ weights)
+        moments, (slope, sizes, last) = summary.moments, self._padded
+        rows, count, scatter = moments.rows, moments.count or 1, moments.scatter
+        pull = slope.dot(moments.row_mean)
+        weights, unbias = pull + last, rows / (rows - 1 or 1)
+        spread = float(scatter.dot(weights).dot(weights))
         # For a fair coin the first-order term vanishes, and the second-order one takes over.
-        covariance = moments.scatter[:-1, :-1] / count
-        product = self.form @ covariance
-        second_order = 2 * float(np.vdot(product, product.T)) / count
+        product = slope.dot(scatter)
+        second_order = float(product.ravel().dot(product.ravel("F"))) / (2 * count**3)
         variance = max(unbias**2 * spread / count, second_order, 0.0)
-        if not self.form[0, 0] and moments.rows == count:
+        if rows == count and not slope.item(0):
             # Until rare events of two columns coincide, their product shows too little variance.
             variance = max(variance, 0.6 * count * second_order)
-        resolution = 1e-11 * float(np.vdot(self._sizes, np.abs(covariance)))
-        return LinearFit(estimate, variance, moments.count, resolution, weights)
+        resolution = 1e-11 * float(np.vdot(sizes, np.abs(scatter))) / count
+        return LinearFit(_estimate(moments, pull), variance, moments.count, resolution, weights)
+
+
+def _estimate(moments: Moments, pull: Floats) -> float:
+    mean, rows = moments.row_mean, moments.rows
+    return rows / (rows - 1 or 1) * (mean.item(-1) + float(mean.dot(pull)) / 2)

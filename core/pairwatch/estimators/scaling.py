@@ -57,18 +57,17 @@ class Scaling:
         columns = np.arange(len(self.centre) + len(self.text), dtype=np.float64)
         return np.concatenate((np.delete(columns, self.text), np.repeat(self.text, BITS)))
 
-    def __call__(self, rows: Floats, *, double: bool = False) -> Floats:
-        """In single precision if that loses nothing that matters, otherwise in double."""
-        numbers = np.delete(rows, self.text, axis=1) if self.text else rows
-        gain = None if double or self.text else self._single_gain
-        scaled = None if gain is None else self._numbers(numbers, gain)
-        if scaled is None:
-            scaled = self._numbers(numbers, 1 / self.scale)
-        assert scaled is not None
+    def __call__(self, *pieces: Floats) -> Floats:
+        """These rows, one piece below the other. In single precision unless that would matter."""
         if not self.text:
-            return scaled
+            gain = self._single_gain
+            if gain is not None and (scaled := self._numbers(pieces, gain)) is not None:
+                return scaled
+            return self._doubles(pieces)
+        rows = np.concatenate(pieces)
+        numbers = self._doubles((np.delete(rows, self.text, axis=1),))
         bits = rows[:, self.text].astype(np.int64)[..., None] >> np.arange(BITS) & 1
-        return np.hstack((scaled, (2 * bits.reshape(len(rows), -1) - 1) * BIT_SIZE))
+        return np.hstack((numbers, (2 * bits.reshape(len(rows), -1) - 1) * BIT_SIZE))
 
     @cached_property
     def _single_gain(self) -> Floats | None:
@@ -84,26 +83,33 @@ class Scaling:
             else None
         )
 
-    def _numbers(self, numbers: Floats, gain: Floats) -> Floats | None:
+    def _doubles(self, pieces: tuple[Floats, ...]) -> Floats:
+        scaled = self._numbers(pieces, 1 / self.scale)
+        assert scaled is not None
+        return scaled
+
+    def _numbers(self, pieces: tuple[Floats, ...], gain: Floats) -> Floats | None:
         """In the precision of `gain`; `None` if that is single and some value is far out."""
         # NumPy is quick along the contiguous axis, so that should be a long one.
-        scaled = np.empty(numbers.shape, gain.dtype, "F" if len(gain) < 16 else "C")
+        shape, single = (sum(map(len, pieces)), len(gain)), gain.itemsize == 4
+        scaled, at = np.empty(shape, gain.dtype, "F" if len(gain) < 16 else "C"), 0
         with np.errstate(over="ignore"):
-            if gain.itemsize == 4 and self._single_centre is not None:
-                np.copyto(scaled, numbers)
+            if single and self._single_centre is not None:
+                np.concatenate(pieces, out=scaled)
                 scaled -= self._single_centre
             else:
-                np.subtract(numbers, self.centre, out=scaled)
+                for piece in pieces:
+                    np.subtract(piece, self.centre, out=scaled[at : (at := at + len(piece))])
             scaled *= gain
         cells = scaled.ravel("K")
         if self.compress is None:
-            reach = max(cells.max(initial=0), -cells.min(initial=0))
-            return None if gain.itemsize == 4 and reach > SINGLE_PRECISION_REACH else scaled
+            near = not single or np.vdot(cells, cells) <= SINGLE_PRECISION_REACH**2
+            return scaled if near or np.abs(cells).max() <= SINGLE_PRECISION_REACH else None
         (far,) = (np.abs(cells) > KNEE).nonzero()
         if len(far):
             values = cells[far]
             sizes = np.abs(values)
-            if gain.itemsize == 4 and sizes.max() > SINGLE_PRECISION_REACH:
+            if single and sizes.max() > SINGLE_PRECISION_REACH:
                 return None
             columns = far // len(scaled) if len(gain) < 16 else far % len(gain)
             bent = np.copysign(np.log(sizes) + (KNEE - math.log(KNEE)), values)

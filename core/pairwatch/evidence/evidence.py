@@ -1,7 +1,6 @@
 """One window's evidence against the null or the limits, as a function of alpha."""
 
 import math
-from functools import cached_property
 
 from pairwatch.estimators.features import Landmarks
 from pairwatch.evidence.bands import Ball, GaussianBand, distance, upsilon
@@ -22,7 +21,8 @@ def estimate_of(model: Model, summary: Summary) -> float | None:
         offset = model.features.null if isinstance(model.features, Landmarks) else 0.0
         return min(offset + distance(model, summary.cloud)[0], model.bounds[1])
     if model.linear is not None and summary.linear is not None and summary.rows > 1:
-        return GaussianBand(model, model.linear.read(summary.linear), 0.0).estimate
+        theirs = model.reference and model.reference.fit
+        return model.linear.estimate(summary.linear) - (theirs.estimate if theirs else 0.0)
     return None
 
 
@@ -37,27 +37,32 @@ class Evidence:
         self, model: Model, summary: Summary, spectrum: Spectrum | None, share: float, floor: float
     ) -> None:
         self._model, self._summary, self._spectrum = model, summary, spectrum
-        self._share, self._floor = share, floor
-        settings, null = model.plan.settings, model.null
+        self._share = share
+        settings, null, cloud = model.plan.settings, model.null, summary.cloud
         landmarks = isinstance(model.features, Landmarks)
-        self._sharp = summary.cloud is not None and not model.reference and (landmarks or null == 0)
+        self._sharp = cloud is not None and not model.reference and (landmarks or null == 0)
         self._targets = [settings.limits] if settings.limits else []
         # Landmarks can be blind to a change that the band sees, so there both tests run.
         if null is not None and (landmarks or not self._sharp):
             self._targets.append((null, null))
         self._split = settings.family * (2 if self._sharp and self._targets else 1)
-        self.fit = model.linear.read(summary.linear) if model.linear and summary.linear else None
+        self._alpha = settings.alpha / self._split
+        self._fit = model.linear.read(summary.linear) if model.linear and summary.linear else None
+        self._gaussian = self._fit and GaussianBand(model, self._fit, floor)
+        self._ball: Ball | None = None
+        self._known: tuple[float, float] | None = None
 
     def margin(self, alpha: float, share: float | None = None) -> float:
         """Positive if it crosses at this alpha, and this share if another is given. It rises."""
-        if self._summary.rows < FEWEST_ROWS and self._model.subsamples:
-            return -1.0
+        if self._summary.rows < FEWEST_ROWS and not self._model.martingale:
+            return -math.inf
         alpha, share = alpha / self._split, share or self._share
-        margins = [self._sharp_margin(alpha * share)] if self._sharp else []
+        margin = self._sharp_margin(alpha * share) if self._sharp else -math.inf
         if self._targets:
             low, high = self._band.interval(alpha, share)
-            margins += [max(low - upper, lower - high) for lower, upper in self._targets]
-        return max(margins, default=-1.0)
+            for lower, upper in self._targets:
+                margin = max(margin, low - upper, lower - high)
+        return margin
 
     def p_value(self, so_far: float) -> float:
         """The smallest alpha that crosses now, or `so_far` if that is smaller."""
@@ -81,23 +86,22 @@ class Evidence:
 
     def crossed_target(self) -> tuple[float, bool] | None:
         """What a crossing has ruled out, as `_target` gives it; `None` for the sharp test."""
-        alpha = self._model.plan.settings.alpha / self._split
-        sharp = self._sharp and self._sharp_margin(alpha * self._share) > 0
+        sharp = self._sharp and self._sharp_margin(self._alpha * self._share) > 0
         return None if sharp else self._target()
 
     def span(self) -> tuple[float, float, float] | None:
         """The low end, estimate and high end, unless the sharp test alone matters."""
         if self._sharp and not self._targets:
             return None
-        low, high = self._band.interval(self._model.plan.settings.alpha / self._split, self._share)
-        return low, self._band.estimate, high
+        band = self._band
+        low, high = band.interval(self._alpha, self._share)
+        return low, band.estimate, high
 
     def _target(self) -> tuple[float, bool] | None:
         """The null or limit that is nearest to being ruled out, and whether from above."""
-        alpha = self._model.plan.settings.alpha / self._split
         if not self._targets:
             return None
-        low, high = self._band.interval(alpha, self._share)
+        low, high = self._band.interval(self._alpha, self._share)
         least, most = self._model.bounds
         sides = [(low - upper, upper, True) for _, upper in self._targets if upper < most]
         sides += [(lower - high, lower, False) for lower, _ in self._targets if lower > least]
@@ -106,16 +110,14 @@ class Evidence:
     def reading(self, n: int, window_start: int) -> Reading:
         """The figures of this window. Whether it has crossed is for the judge to add."""
         model, summary = self._model, self._summary
-        settings, (least, most) = model.plan.settings, model.bounds
-        alpha = settings.alpha / self._split
+        limits, (least, most), fit = model.plan.settings.limits, model.bounds, self._fit
         estimate = estimate_of(model, summary)
-        low, high = self._band.interval(alpha, self._share)
+        low, high = self._band.interval(self._alpha, self._share)
         if estimate is not None:
             low, high = min(low, estimate), max(high, estimate)
         low, high = min(max(low, least), most), min(max(high, least), most)
-        limits = settings.limits
-        if self.fit is not None and summary.linear is not None:
-            serial = summary.linear.serial(self.fit.weights, self.fit.variance, self.fit.resolution)
+        if fit is not None and summary.linear is not None:
+            serial = summary.linear.serial(fit.weights, fit.variance, fit.resolution)
         else:
             assert summary.cloud is not None
             serial = summary.cloud.serial()
@@ -128,7 +130,7 @@ class Evidence:
             estimate,
             low,
             high,
-            self._threshold(alpha, estimate),
+            self._threshold(estimate),
             difference=model.subtracts,
             window_start=window_start,
             block=model.block,
@@ -136,57 +138,53 @@ class Evidence:
             warning=warning or (model.reference.warning if model.reference else None),
         )
 
-    @cached_property
+    @property
     def _band(self) -> GaussianBand | Ball:
-        if self.fit is not None:
-            return GaussianBand(self._model, self.fit, self._floor)
-        assert self._summary.cloud is not None
-        assert self._spectrum is not None
-        return Ball(self._model, self._summary.cloud, self._spectrum)
+        if (band := self._gaussian or self._ball) is None:
+            assert self._summary.cloud is not None
+            assert self._spectrum is not None
+            band = self._ball = Ball(self._model, self._summary.cloud, self._spectrum)
+        return band
 
-    @cached_property
-    def _sharp_statistic(self) -> float:
-        model, cloud = self._model, self._summary.cloud
-        assert cloud is not None
-        if not model.subsamples:
-            return log_e_value(cloud, model.martingale_unit)
-        return cloud.u_statistic
+    def _sharp_figures(self) -> tuple[float, float]:
+        """The log of the martingale; or the U-statistic, and the unit of its boundary."""
+        if self._known is None:
+            model, cloud = self._model, self._summary.cloud
+            assert cloud is not None
+            if model.martingale:
+                self._known = log_e_value(cloud, model.martingale_unit), 1.0
+            else:
+                # The trace is about the null, not the mean, which corrects for few observations.
+                trace = cloud.trace + float(cloud.mean.dot(cloud.mean))
+                self._known = cloud.u_statistic, trace / max(cloud.count - 1, 1)
+        return self._known
 
     def _sharp_margin(self, alpha: float) -> float:
-        if not self._model.subsamples:
-            return self._sharp_statistic + math.log(alpha)
+        statistic, _ = self._sharp_figures()
+        if self._model.martingale:
+            return statistic + math.log(alpha)
         below, above = self._sage(alpha)
-        return max(self._sharp_statistic - above, below - self._sharp_statistic)
+        return max(statistic - above, below - statistic)
 
     def _sage(self, alpha: float) -> tuple[float, float]:
         """The lower and upper boundary for the cloud's U-statistic."""
         model, cloud, spectrum = self._model, self._summary.cloud, self._spectrum
         assert cloud is not None
         assert spectrum is not None
-        # The trace is taken about the null, not the mean, which corrects for few observations.
-        n, trace = cloud.count, cloud.trace + self._squared_length
-        scale = trace / max(n - 1, 1)
+        n, (_, scale) = cloud.count, self._sharp_figures()
+        rounding = 1e-13 if self._fit is None else self._fit.resolution
         if not cloud.negative:
-            return -math.inf, scale * upsilon(model, spectrum, n, alpha) + self._rounding
+            return -math.inf, scale * upsilon(model, spectrum, n, alpha) + rounding
         lower, upper = (upsilon(model, s, n, alpha / 2) for s in (spectrum.mirrored, spectrum))
-        return -scale * lower - self._rounding, scale * upper + self._rounding
+        return -scale * lower - rounding, scale * upper + rounding
 
-    @cached_property
-    def _squared_length(self) -> float:
-        assert self._summary.cloud is not None
-        return float(self._summary.cloud.mean @ self._summary.cloud.mean)
-
-    @property
-    def _rounding(self) -> float:
-        return 1e-13 if self.fit is None else self.fit.resolution
-
-    def _threshold(self, alpha: float, estimate: float | None) -> float | None:
+    def _threshold(self, estimate: float | None) -> float | None:
         model = self._model
         if self._sharp and model.features is not None and model.null is not None:
-            if not model.subsamples:
+            if model.martingale:
                 return None
-            below, above = self._sage(alpha * self._share)
+            below, above = self._sage(self._alpha * self._share)
             downward = estimate is not None and estimate < model.null and math.isfinite(below)
             return model.null + model.features.unit * (below if downward else above)
         target = self._target()
-        return None if target is None else self._band.threshold(*target, alpha, self._share)
+        return None if target is None else self._band.threshold(*target, self._alpha, self._share)

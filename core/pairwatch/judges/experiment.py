@@ -1,15 +1,16 @@
 """One test from the first row, which latches."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import ClassVar
 
 from pairwatch.judges.window import Window
 from pairwatch.model import Model
 from pairwatch.reading import Reading
 from pairwatch.summaries.summary import Summary, total
+from pairwatch.value import value
 
 
-@dataclass(frozen=True)
+@value
 class Experiment:
     window: Window
     p_value: float = 1.0

@@ -1,7 +1,7 @@
 """Tests that restart at every scale, so that one always began shortly before a late change."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from scipy.special import zeta
 
@@ -9,6 +9,7 @@ from pairwatch.evidence.evidence import Evidence
 from pairwatch.judges.window import Window
 from pairwatch.model import Model
 from pairwatch.summaries.summary import Summary, total
+from pairwatch.value import value
 
 RATIO = 4
 DECAY = 1.2
@@ -20,7 +21,7 @@ def period(model: Model) -> int:
     return RATIO * max(model.start, 400)
 
 
-@dataclass(frozen=True)
+@value
 class Rung:
     """The current window of one scale. It holds only the rows that no lower rung holds."""
 
@@ -42,14 +43,15 @@ class Rung:
 
     def holding(self, summary: Summary) -> "Rung":
         old = self.window
-        window = Window(old.start, old.share, old.floor, summary, old.spectrum)
+        return self.on(Window(old.start, old.share, old.floor, summary, old.spectrum))
+
+    def on(self, window: Window) -> "Rung":
         return Rung(window, self.number, self.checked, self.p_value, self.span, self.near)
 
     def due(self, model: Model, n: int) -> bool:
         """Whether it has grown by 30% since the last look, or by 1% if it was near."""
-        return n - self.window.start >= max(
-            model.start, (1.01 if self.near else 1.3) * self.checked
-        )
+        rows = n - self.window.start
+        return rows >= (1.01 if self.near else 1.3) * self.checked and rows >= model.start
 
     def looked_at(self, model: Model, summary: Summary, guide: Window) -> "Rung":
         window = self.window
@@ -58,7 +60,7 @@ class Rung:
         spectrum = window.spectrum or guide.spectrum
         evidence = Evidence(model, summary, spectrum, window.share, window.floor)
         near = evidence.margin(model.plan.settings.alpha**0.5, window.share**0.5) > 0
-        if near and model.subsamples:
+        if near and not model.martingale:
             window = window.refreshed(model, summary)
             evidence = window.evidence(model, summary)
         p_value = evidence.p_value(1.0) if near else 1.0
@@ -71,14 +73,15 @@ def checked(
     """The rungs after a look at each that is due."""
     result = list(rungs)
     summary, summed = fresh, 0
+    # While it is young, a window of the level below holds the very same rows.
+    young, below = 0, period(model)
     for level, rung in enumerate(rungs):
-        # While it is young, a window of the level below holds the very same rows.
-        young = level and n - rung.window.start <= period(model) * max(RATIO ** (level - 1), 2)
-        if not young and rung.due(model, n):
+        if n - rung.window.start > young and rung.due(model, n):
             for lower in rungs[summed : level + 1]:
                 summary = lower.window.including(summary)
             summed = level + 1
             result[level] = rung.looked_at(model, summary, guide)
+        young, below = below if level else 2 * below, RATIO * below
     return tuple(result)
 
 
@@ -113,8 +116,7 @@ def climbed(
     for level, rung in enumerate(rungs):
         window = rung.window
         if folds % RATIO**level:
-            window = window.absorbing(model, carried, thin=True)
-            result[level] = replace(rung, window=window)
+            result[level] = rung.on(window.absorbing(model, carried, thin=True))
             return tuple(result)
         carried = window.including(carried)
         result[level] = Rung.opened(level, rung.number + 1, n, _variance(model, carried))

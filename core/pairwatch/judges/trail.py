@@ -1,20 +1,20 @@
 """Dating a change from coarse sums of the past, which are finer the more recent they are."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from pairwatch.arrays import Floats
 from pairwatch.model import Model
 from pairwatch.summaries.summary import Summary
+from pairwatch.value import value
 
 RESOLUTION = 6
 """A stretch is at most a sixth as long as it is old, once merged, so there are O(log n)."""
 TIDY_EVERY = 16
 
 
-@dataclass(frozen=True)
+@value
 class Trail:
     """Stretches of rows, oldest first: the length of each, and its mean signal."""
 
@@ -24,7 +24,7 @@ class Trail:
 
     def after(self, model: Model, chunk: Summary) -> "Trail":
         if model.linear is not None and chunk.linear is not None:
-            signal = np.array([model.linear.read(chunk.linear).estimate])
+            signal = np.array([model.linear.estimate(chunk.linear)])
         elif chunk.cloud is not None:
             signal = chunk.cloud.mean
         else:

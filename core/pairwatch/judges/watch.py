@@ -1,6 +1,7 @@
 """Watch mode: finds a change however late it comes, dates it, and clears after it ends."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
+from operator import attrgetter
 
 from pairwatch.evidence.evidence import estimate_of
 from pairwatch.judges import ladder
@@ -10,15 +11,17 @@ from pairwatch.judges.window import Window
 from pairwatch.model import Model
 from pairwatch.reading import Reading
 from pairwatch.summaries.summary import Summary, total
+from pairwatch.value import value
 
 FIRST_SHARE = 0.45
 """Of alpha, for the run from the first row. The rungs share 0.5, and later runs the rest."""
 PATIENCE = 8
 LONG_PERIOD = 4000
 """Past this many rows, the period's subsample is folded up as it comes, to bound its memory."""
+_NEAR, _P = attrgetter("near"), attrgetter("p_value")
 
 
-@dataclass(frozen=True)
+@value
 class Incident:
     """A crossing that has not cleared. Fresh tests, one after another, keep confirming it."""
 
@@ -37,7 +40,7 @@ class Incident:
         return max(PATIENCE * self.rows / self.tests, ladder.RATIO * ladder.period(model))
 
 
-@dataclass(frozen=True)
+@value
 class Watch:
     run: Window = field(default_factory=lambda: Window(share=FIRST_SHARE))
     """The rows since the start or the last clearing; in an incident, since it was confirmed."""
@@ -61,7 +64,7 @@ class Watch:
     @property
     def alert(self) -> bool:
         """Whether a late window is nearing its boundary."""
-        return any(rung.near for rung in (*self.rungs, self.elder) if rung)
+        return any(map(_NEAR, self.rungs)) or (self.elder is not None and self.elder.near)
 
     def advance(self, model: Model, chunk: Summary) -> "Watch":
         if self.incident is not None:
@@ -79,7 +82,7 @@ class Watch:
         rungs = ladder.checked(self.rungs, model, fresh, run, n)
         if elder is not None and elder.due(model, n):
             elder = elder.looked_at(model, elder.window.including(fresh), run)
-        p_value = min(self.p_value, run_p_value, *(r.p_value for r in (*rungs, elder) if r))
+        p_value = min(self.p_value, run_p_value, elder.p_value if elder else 1, *map(_P, rungs))
         crossed = p_value <= model.plan.settings.alpha
         ended = not crossed and fresh.rows >= ladder.period(model)
         if ended:

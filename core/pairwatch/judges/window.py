@@ -1,15 +1,16 @@
 """One sequential test: the rows since some point, with a share of alpha."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from pairwatch.evidence.evidence import Evidence, estimate_of
 from pairwatch.evidence.sage import Spectrum
 from pairwatch.model import Model
 from pairwatch.reading import Reading
 from pairwatch.summaries.summary import EMPTY, Summary, total
+from pairwatch.value import value
 
 
-@dataclass(frozen=True)
+@value
 class Window:
     """Methods take `extra`, a summary of later rows that the window has not absorbed."""
 
@@ -23,7 +24,7 @@ class Window:
 
     def absorbing(self, model: Model, chunk: Summary, *, thin: bool) -> "Window":
         earlier = self.summary or EMPTY
-        summary = earlier.absorb(chunk, thin and model.subsamples)
+        summary = earlier.absorb(chunk, thin and not model.martingale)
         return Window(self.start, self.share, self.floor, summary, self.spectrum)
 
     def including(self, extra: Summary) -> Summary:

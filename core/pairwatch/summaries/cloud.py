@@ -1,7 +1,7 @@
 """The mean, spread and subsampled scatter of feature vectors: what a degenerate statistic needs."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 
 from pairwatch.arrays import Floats
 from pairwatch.dependence import Serial, halves
+from pairwatch.value import value
 
 SETTLE_AT = 256
 
 
-@dataclass(frozen=True)
+@value
 class Cloud:
     """Observations `psi` whose kernel is `h = <psi, psi'>`, less that of the `negative` features.
 
@@ -48,21 +49,21 @@ class Cloud:
         cls, psi: Floats, negative: int, keep: int, phase: float, null_spread: float = 0.0
     ) -> "Cloud":
         """Summarise `psi`, which is overwritten. `phase`, from 0 to 1, places the subsample."""
-        count, features = len(psi), np.ascontiguousarray(psi.T)
-        mean, swing = halves(count, psi.dtype.char) @ features.T
-        first, last = psi[0].astype(np.float64), psi[-1].astype(np.float64)
-        sizes, offset = np.einsum("ji,ji->i", features, features), mean
-        if keep >= count or negative or count * float(mean @ mean) > 0.02 * float(sizes.sum()):
+        count = len(psi)
+        parts = psi.swapaxes(0, 1) if psi.ndim == 3 else psi[None]
+        sums = (halves(count, psi.dtype.char) @ parts).swapaxes(0, 1).reshape(2, -1)
+        mean, swing, offset = sums[0], sums[1], sums[0]
+        first, last = psi[0].astype(np.float64).ravel(), psi[-1].astype(np.float64).ravel()
+        sizes, shift = _sizes(parts), count * float(mean.dot(mean))
+        if keep >= count or negative or shift > 0.02 * (squares := float(np.add.reduce(sizes))):
             # Otherwise the mean is too small to cost digits or bias the draw, and this is saved.
-            features -= mean[:, None]
-            sizes, offset = np.einsum("ji,ji->i", features, features), 0 * mean
-        sizes = sizes.astype(np.float64)
-        squares, minus = float(sizes.sum()), _minus(features.T, negative)
-        spread = squares - count * float(offset @ offset)
-        neighbours = float(np.vecdot(features[:, 1:], features[:, :-1]).sum())
-        steps = 2 * (squares - neighbours) - float(sizes[0] + sizes[-1])
-        sample = (_draw(features.T, sizes, keep, phase, offset),)
-        serial = steps, float(swing @ swing), count**2
+            psi -= mean.reshape(psi.shape[1:])
+            sizes, shift, offset = _sizes(parts), 0.0, None
+            squares = float(np.add.reduce(sizes))
+        spread, minus = squares - shift, _minus(psi, negative)
+        steps = 2 * (squares - _neighbours(parts)) - sizes.item(0) - sizes.item(-1)
+        sample = (_draw(psi, sizes, keep, phase, offset),)
+        serial = steps, float(swing.dot(swing)), count**2
         return cls(
             count,
             mean.astype(float),
@@ -87,11 +88,11 @@ class Cloud:
         return Cloud(
             count,
             self.mean + gap * (later.count / count),
-            self.spread + later.spread + float(between @ between),
+            self.spread + later.spread + float(between.dot(between)),
             self.null_spread + later.null_spread,
             self.negative,
             self.negative_spread + later.negative_spread + _minus(between, self.negative),
-            self.steps + later.steps + float(step @ step),
+            self.steps + later.steps + float(step.dot(step)),
             self.swings + later.swings,
             self.squared_sizes + later.squared_sizes,
             self.first,
@@ -110,7 +111,7 @@ class Cloud:
         return Cloud(
             count,
             earlier.mean + gap,
-            max(self.spread - earlier.spread - float(between @ between), 0.0),
+            max(self.spread - earlier.spread - float(between.dot(between)), 0.0),
             self.null_spread - earlier.null_spread,
             self.negative,
             self.negative_spread - earlier.negative_spread - _minus(between, self.negative),
@@ -131,7 +132,7 @@ class Cloud:
     @property
     def squared_mean(self) -> float:
         """`h(mean, mean)`."""
-        return float(self.mean @ self.mean) - 2 * _minus(self.mean, self.negative)
+        return float(self.mean.dot(self.mean)) - 2 * _minus(self.mean, self.negative)
 
     @property
     def u_statistic(self) -> float:
@@ -140,7 +141,7 @@ class Cloud:
         return self.squared_mean - trace / self.count
 
     def serial(self) -> Serial:
-        varies = self.spread > self.count * 1e-9 * (1e-3 + float(self.mean @ self.mean))
+        varies = self.spread > self.count * 1e-9 * (1e-3 + float(self.mean.dot(self.mean)))
         spread = self.spread * varies
         return Serial(self.count, spread, self.steps, self.swings, spread, self.squared_sizes)
 
@@ -196,20 +197,39 @@ def _minus(features: Floats, negative: int) -> float:
     return float(np.square(features[..., -negative:]).sum()) if negative else 0.0
 
 
+def _sizes(parts: Floats) -> Floats:
+    """The squared length of each row, by the quickest way for the order in memory."""
+    by_row = parts.flags.c_contiguous
+    squares = np.vecdot(parts, parts) if by_row else np.einsum("pij,pij->pi", parts, parts)
+    sizes: Floats = np.add.reduce(squares, dtype=np.float64)
+    return sizes
+
+
+def _neighbours(parts: Floats) -> float:
+    """The sum of the products of each row with the next."""
+    if parts.flags.c_contiguous:
+        lines, lag = parts.reshape(len(parts), -1), parts.shape[2]
+    else:
+        lines, lag = parts.swapaxes(1, 2), 1
+    return float(np.add.reduce(np.vecdot(lines[..., lag:], lines[..., :-lag]), None))
+
+
 def _draw(
     rows: Floats, sizes: Floats, keep: int, phase: float, offset: Floats | None = None
 ) -> Floats:
     """A systematic sample in proportion to `sizes`, scaled so that the sizes sum as before."""
     if len(rows) <= keep:
-        return rows.copy()
+        return rows.copy().reshape(len(rows), -1)
     running = sizes.cumsum()
-    each = float(running[-1]) / keep
+    each = running.item(-1) / keep
     if not each > 0:
-        return rows[:0].copy()
+        return np.empty((0, rows[0].size), rows.dtype)
     chosen = running[:-1].searchsorted(np.arange(phase, keep - 0.5 + phase) * each, "right")
     weights = np.sqrt(each / np.maximum(sizes[chosen], each * 1e-30))
-    drawn: Floats = rows[chosen] if offset is None else rows[chosen] - offset
-    drawn *= weights[:, None].astype(rows.dtype)
+    drawn: Floats = rows[chosen].reshape(len(chosen), -1)
+    if offset is not None:
+        drawn -= offset
+    drawn *= weights.astype(rows.dtype)[:, None]
     return drawn
 
 

@@ -1,14 +1,13 @@
 """Sums per column, to say which one moved."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pairwatch.arrays import Floats
 from pairwatch.summaries.moments import block_means
+from pairwatch.value import value
 
 
-@dataclass(frozen=True)
+@value
 class ColumnSums:
     """Sums and squares of two terms per scaled column: its value, and its distance from the centre.
 
@@ -21,11 +20,16 @@ class ColumnSums:
 
     @classmethod
     def of(cls, x: Floats, y: Floats | None, block: int) -> "ColumnSums":
-        terms = (x, np.abs(x)) if y is None else (y - x, np.abs(y) - np.abs(x))
-        blocks = [block_means(term, block) for term in terms]
+        """`x` and `y` are overwritten."""
+        values = x.copy("K") if y is None else y - x
+        sizes = np.abs(x, out=x)
+        if y is not None:
+            sizes = np.subtract(np.abs(y, out=y), sizes, out=y)
+        blocks = block_means(values, block), block_means(sizes, block)
         ones = np.ones(len(blocks[0]), x.dtype)
-        squares = [np.einsum("ij,ij->j", term, term) for term in blocks]
-        return cls(len(ones), np.array(([ones @ term for term in blocks], squares), np.float64))
+        sums = [ones @ term for term in blocks]
+        squares = [ones @ np.square(term, out=term) for term in blocks]
+        return cls(len(ones), np.array((sums, squares), np.float64))
 
     def __add__(self, later: "ColumnSums") -> "ColumnSums":
         return ColumnSums(self.count + later.count, self.sums + later.sums)

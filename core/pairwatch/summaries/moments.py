@@ -1,11 +1,12 @@
 """The mean and scatter of a few terms per row: what a nondegenerate statistic needs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from pairwatch.arrays import Floats
 from pairwatch.dependence import Serial, halves
+from pairwatch.value import value
 
 
 def block_means(terms: Floats, block: int) -> Floats:
@@ -13,11 +14,11 @@ def block_means(terms: Floats, block: int) -> Floats:
     if block == 1:
         return terms
     count = len(terms) // block
-    means: Floats = terms[: count * block].reshape(count, block, terms.shape[1]).mean(axis=1)
+    means: Floats = terms[: count * block].reshape(count, block, *terms.shape[1:]).mean(axis=1)
     return means
 
 
-@dataclass(frozen=True)
+@value
 class Moments:
     """The mean over every row, and the scatter of the whole blocks about their own mean."""
 
@@ -61,22 +62,26 @@ class Moments:
     def __add__(self, later: "Moments") -> "Moments":
         """Chan, Golub and LeVeque's update."""
         rows, count = self.rows + later.rows, self.count + later.count
-        row_mean = self.row_mean + (later.row_mean - self.row_mean) * (later.rows / rows)
         if not (self.count and later.count):
-            return replace(self if self.count else later, rows=rows, row_mean=row_mean)
-        gap, step = later.mean - self.mean, later.ends[0] - self.ends[1]
-        between = gap[:, None] * (gap * (self.count * later.count / count))
+            return replace(self if self.count else later, rows=rows, row_mean=self._pooled(later))
+        gap, ends = later.mean - self.mean, later.ends.copy()
+        move, step = gap * (later.count / count), ends[0] - self.ends[1]
+        mean, ends[0] = self.mean + move, self.ends[0]
         return Moments(
             rows,
-            row_mean,
+            mean if rows == count else self._pooled(later),
             count,
-            self.mean + gap * (later.count / count),
-            self.scatter + later.scatter + between,
-            self.steps + later.steps + step[:, None] * step,
-            np.array((self.ends[0], later.ends[1])),
+            mean,
+            self.scatter + later.scatter + (gap * self.count)[:, None].dot(move[None]),
+            self.steps + later.steps + step[:, None].dot(step[None]),
+            ends,
             self.swings + later.swings,
             self.squared_sizes + later.squared_sizes,
         )
+
+    def _pooled(self, later: "Moments") -> Floats:
+        share = later.rows / (self.rows + later.rows)
+        return self.row_mean + (later.row_mean - self.row_mean) * share
 
     def __sub__(self, earlier: "Moments") -> "Moments":
         """The stretch that `earlier` lacks. Its scatter allows for what rounding has lost."""

@@ -1,15 +1,14 @@
 """Moments of a quadratic form, from which a variance or a covariance is exact."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pairwatch.arrays import Floats
 from pairwatch.dependence import Serial
 from pairwatch.summaries.moments import Moments
+from pairwatch.value import value
 
 
-@dataclass(frozen=True)
+@value
 class QuadraticMoments:
     """The moments of `(d, d^T form d)`, where `d` is a row less `origin`."""
 
@@ -31,6 +30,8 @@ class QuadraticMoments:
         return cls(form, origin, Moments.of(quadratic_terms(form, rows, origin), block))
 
     def __add__(self, later: "QuadraticMoments") -> "QuadraticMoments":
+        if later.origin is self.origin:
+            return QuadraticMoments(self.form, self.origin, self.moments + later.moments)
         origin = self.origin if self.moments.rows >= later.moments.rows else later.origin
         return QuadraticMoments(self.form, origin, self.about(origin) + later.about(origin))
 

@@ -1,17 +1,17 @@
 """Everything that a monitor remembers of a stretch of rows."""
 
-from dataclasses import dataclass
 from typing import Any
 
 from pairwatch.summaries.cloud import Cloud, subsample_size
 from pairwatch.summaries.columns import ColumnSums
 from pairwatch.summaries.moments import Moments
 from pairwatch.summaries.quadratic import QuadraticMoments
+from pairwatch.value import value
 
 GOLDEN = 0.6180339887498949
 
 
-@dataclass(frozen=True)
+@value
 class Summary:
     """The parts that the monitor's statistic needs; the others are `None`."""
 
