@@ -1,9 +1,11 @@
 """The speed and memory of `Monitor`, as ratios measured in one run."""
 
 import argparse
+import math
 import time
 import tracemalloc
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
@@ -12,8 +14,9 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import peers, report
 from pairwatch import Monitor
+from pairwatch.record import MAX_POINTS
 
-BATCH, BATCHES, ROUNDS, SETTLED = 1000, 48, 15, 1_000_000
+BATCH, BATCHES, ROUNDS, SETTLED = 1000, 48, 40, 1_000_000
 RNG = np.random.default_rng(0)
 
 Job = Callable[[], int]
@@ -21,14 +24,17 @@ Job = Callable[[], int]
 
 
 def rates(**jobs: Job) -> dict[str, float]:
-    """Rows a second: the median of rounds that take turns, so that all meet the same machine."""
-    times: dict[str, list[float]] = {name: [] for name in jobs}
+    """Rows a second, over short rounds that take turns, so that all meet the same machine.
+
+    It is the total that counts, since a median would hide rare work such as a decomposition.
+    """
+    rows, seconds = dict.fromkeys(jobs, 0), dict.fromkeys(jobs, 0.0)
     for _ in range(ROUNDS):
         for name, job in jobs.items():
             began = time.perf_counter()
-            rows = job()
-            times[name].append((time.perf_counter() - began) / rows)
-    return {name: float(1 / np.median(values)) for name, values in times.items()}
+            rows[name] += job()
+            seconds[name] += time.perf_counter() - began
+    return {name: rows[name] / seconds[name] for name in jobs}
 
 
 def updates(monitor: Monitor, columns: int, batch: int = BATCH, batches: int = BATCHES) -> Job:
@@ -78,21 +84,23 @@ def line(what: str, rate: float, other: str, other_rate: float, target: float) -
 
 def mmd(columns: int, with_peers: bool) -> None:
     monitor = settled("mmd", columns)
-    rate = rates(
-        batches=updates(monitor, columns),
-        bare=bare(columns),
-        rows=updates(monitor.copy(), columns, 1, 5000),
-        watch=updates(settled("mmd", columns, mode="watch"), columns),
-    )
+    rows = RNG.normal(size=(4000, columns))
+    with ExitStack() as stack:
+        theirs = stack.enter_context(peers.jobs(rows[:1000], rows[1000:])) if with_peers else {}
+        rate = rates(
+            batches=updates(monitor, columns),
+            bare=bare(columns),
+            rows=updates(monitor.copy(), columns, 1, 3000),
+            watch=updates(settled("mmd", columns, mode="watch"), columns),
+            **theirs,
+        )
     name = f"`mmd`, {columns} column{'s' * (columns > 1)}"
     line(name, rate["batches"], "Bare NumPy loop", rate["bare"], 0.6)
     line(f"{name}, watch mode", rate["watch"], "Experiment mode", rate["batches"], 0.5)
-    if with_peers:
-        rows = RNG.normal(size=(4000, columns))
-        theirs = peers.ask("speed", reference=rows[:1000], rows=rows[1000:])
-        best = max(theirs, key=theirs.get)
-        line(name, rate["batches"], best, theirs[best], 100 if columns == 64 else 200)
-        line(f"{name}, one row a call", rate["rows"], best, theirs[best], 15)
+    if theirs:
+        best = max(theirs, key=rate.__getitem__)
+        line(name, rate["batches"], best, rate[best], 100 if columns == 64 else 200)
+        line(f"{name}, one row a call", rate["rows"], best, rate[best], 15)
 
 
 def others() -> None:
@@ -120,16 +128,18 @@ def footprint(data: bytes) -> int:
 
 
 def ageing(rows: int) -> None:
-    report.heading(
-        f"`mmd` after {rows:,} pairs, against after 1,000,000", "Mode", "Time a row", "Memory"
-    )
-    for mode in ("experiment", "watch"):
+    title = f"`mmd` after {rows:,} pairs, against after {SETTLED:,}"
+    report.heading(title, "Mode", "Time a row", "At most", "Memory", "Ratio", "At most")
+    # Watch mode may grow as the logarithm of n.
+    for mode, most in (("experiment", 1.1), ("watch", math.log(rows) / math.log(SETTLED))):
         young = settled("mmd", 1, mode=mode)
         grow(old := young.copy(), 1, rows)
+        while len(old.history()) < MAX_POINTS - 5:  # It is largest just before it is thinned.
+            grow(old, 1, old.n + 1)
         small, large = (footprint(monitor.to_bytes()) for monitor in (young, old))
         rate = rates(young=updates(young, 1), old=updates(old, 1))
-        memory = f"{large / small:.2f}x ({large / 1e6:.2f} MB)"
-        report.row(mode, f"{rate['young'] / rate['old']:.2f}x", memory)
+        slower = report.at_most(rate["young"] / rate["old"], most)
+        report.row(mode, slower, f"{large / 1e6:.2f} MB", report.at_most(large / small, most))
 
 
 def main() -> None:

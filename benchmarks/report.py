@@ -24,6 +24,11 @@ def against(ratio: float, target: float) -> str:
     return f"{shown} | {target:g}x{'' if ratio >= target else ', **missed**'}"
 
 
+def at_most(ratio: float, limit: float) -> str:
+    """A measured ratio, and whether it keeps under its limit."""
+    return f"{ratio:.2f}x | {limit:.3g}x{'' if ratio <= limit else ', **missed**'}"
+
+
 def machine() -> str:
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None

@@ -1,12 +1,14 @@
-"""Runs in the peers' environment: `worker.py TASK ARRAYS.npz` prints one line of JSON."""
+"""Runs in the peers' environment: `worker.py TASK ARRAYS.npz` answers in lines of JSON."""
 
 import json
 import sys
-import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
+
+TURN = 300
 
 
 def alibi_detector(reference: Any, ert: int, window: int, bootstraps: int) -> Any:
@@ -62,32 +64,33 @@ def scenarios(arrays: Any) -> list[tuple[Any, int]]:
     return [(arrays[f"runs{at}"], int(after)) for at, after in enumerate(arrays["after"])]
 
 
-def speed(arrays: Any) -> dict[str, float]:
-    """Rows a second, one row a call, with a reference of 1,000 rows and a window of 20."""
+def speed(arrays: Any) -> Iterator[Any]:
+    """Names the detectors, and then gives `TURN` rows to the one that each line of input names.
+
+    They take one row a call, with a reference of 1,000 rows and a window of 20.
+    """
     from frouros.detectors.data_drift import MMDStreaming
 
     reference, rows = arrays["reference"], arrays["rows"]
     theirs = alibi_detector(reference.astype(np.float32), 200, 20, 1000)
     streaming = MMDStreaming(window_size=20)
     streaming.fit(X=reference)
-
-    def rate(step: Callable[[Any], Any], rows: Any) -> float:
-        for row in rows[:50]:
-            step(row)
-        best = np.inf
-        for part in np.array_split(rows, 10):
-            began = time.perf_counter()
-            for row in part:
-                step(row)
-            best = min(best, (time.perf_counter() - began) / len(part))
-        return float(1 / best)
-
-    return {
-        "alibi-detect": rate(theirs.predict, rows.astype(np.float32)),
-        "frouros": rate(lambda row: streaming.update(value=row), rows),
+    steps = {
+        "alibi-detect": map(theirs.predict, cycle(rows.astype(np.float32))),
+        "frouros": (streaming.update(value=row) for row in cycle(rows)),
     }
+
+    def turn(name: str) -> int:
+        return sum(1 for _ in islice(steps[name], TURN))
+
+    yield [name for name in steps if turn(name)]  # The first turn warms up.
+    for line in sys.stdin:
+        yield turn(line.strip())
 
 
 if __name__ == "__main__":
-    task = {"adwin": adwin, "alibi": alibi, "speed": speed}[sys.argv[1]]
-    print(json.dumps(task(np.load(sys.argv[2]))))
+    task, given, answers = sys.argv[1], np.load(sys.argv[2]), sys.stdout
+    sys.stdout = sys.stderr  # What the detectors print is no answer.
+    tasks = {"adwin": adwin, "alibi": alibi}
+    for answer in speed(given) if task == "speed" else [tasks[task](given)]:
+        print(json.dumps(answer), file=answers, flush=True)

@@ -26,7 +26,7 @@ ARRAY_TYPES = ("<f4", "<f8")
 
 
 class Codec:
-    """Packs trees of the given frozen dataclasses, tuples, float arrays and plain values."""
+    """Packs trees of the given dataclasses, tuples, float arrays and plain values."""
 
     def __init__(self, *classes: type) -> None:
         self._classes = {cls.__name__: cls for cls in classes}

@@ -60,18 +60,21 @@ class Intake(ABC):
         arms = layout.read(x, y, labels)
         if not (size := len(arms[0])):
             return
+        size += backlog.size if backlog else 0
+        if waits := size < needs:
+            arms = (np.ascontiguousarray(np.concatenate(arms, 1)),)
+        layout.check(*arms)
         if state.layout is None:
             self._check_layout(layout)
             state = replace(state, layout=layout)
-        size += backlog.size if backlog else 0
-        if labels and not labels.keys() <= dict(state.labels).keys():
-            latest = state.stream.latest(Backlog(size, np.hstack(arms), backlog))
-            assert latest is not None
-            state = state.labelled(labels, latest)
-        if size < needs:
-            backlog = Backlog(size, np.ascontiguousarray(np.concatenate(arms, 1)), backlog)
+        if labels and not labels.keys() <= state.labelled_codes:
+            state = state.labelled(labels, Backlog(size, np.hstack(arms), backlog))
+        if waits:
+            backlog = Backlog(size, arms[0], backlog)
         else:
-            state, rest = self._consume(state, Pieces.of(backlog and backlog.joined(), arms))
+            state, rest = self._consume(
+                state, Pieces.of(backlog.joined() if backlog else None, arms)
+            )
             backlog, needs = Backlog.of(rest), self._needs(state)
         if self._plan.statistic.foreign and backlog is not None:
             self._try_kernel(state, backlog)
@@ -88,6 +91,11 @@ class Intake(ABC):
     @abstractmethod
     def _consume(self, state: State, rows: Pieces) -> tuple[State, Floats]:
         """The state after every whole chunk of `rows`, and a copy of the rows left over."""
+
+    def _parts(self) -> tuple[State, Floats | None]:
+        """The state and the waiting rows, as `_set` takes them."""
+        state, backlog, _ = self._now
+        return state, backlog.joined() if backlog else None
 
     def _set(self, state: State, rows: Floats | None) -> None:
         self._now = _Now(state, Backlog.of(rows), self._needs(state))

@@ -75,7 +75,7 @@ class Monitor(Intake):
         return Reading(len(rows), estimate=estimate, difference=model.subtracts)
 
     def history(self) -> tuple[Point, ...]:
-        """At most 600 past readings, which span the whole run."""
+        """A few hundred past readings, which span the whole run."""
         run = self._now.state.run
         return run.record.points if run else ()
 
@@ -103,9 +103,7 @@ class Monitor(Intake):
 
     def to_bytes(self) -> bytes:
         """The whole state, versioned and checksummed. A user's kernel is stored by name only."""
-        state, backlog, _ = self._now
-        parts = (self.settings, self._plan.has_reference, state, backlog and backlog.joined())
-        return CODEC.dumps(parts, self._given())
+        return CODEC.dumps((self.settings, self._plan.has_reference, *self._parts()), self._given())
 
     @classmethod
     def from_bytes(cls, data: bytes, kernel: str | Kernel | None = None) -> "Monitor":
@@ -159,10 +157,11 @@ class Monitor(Intake):
         try:
             layout = Layout.of(reference, None)
             rows = Pieces.of(None, layout.read(reference, None, labels)).copied()
+            layout.check(rows)
             self._check_layout(layout)
             if len(rows) < MIN_REFERENCE:
                 raise InputError(f"it needs at least {MIN_REFERENCE} rows, got {len(rows)}")
             model = calibration.fit_reference(self._plan, layout, rows)
         except InputError as error:
             raise SettingError("reference", f"cannot be used: {error}") from None
-        return State(layout, model).labelled(labels, rows[:0])
+        return State(layout, model).labelled(labels)

@@ -31,10 +31,9 @@ class Panel:
 
     def __init__(self, monitor: Monitor) -> None:
         """Begin with an empty monitor, or go on from one whose rows the shards will not repeat."""
-        state, backlog, _ = monitor._now
+        state, self._inherited = monitor._parts()
         self._base = monitor.copy()
         self._base._set(state, None)
-        self._inherited = backlog.joined() if backlog else None
         self._seen: dict[int, int] = {}
         self._total: Summary | None = None
         self.monitor = monitor.copy()
@@ -83,17 +82,16 @@ class Panel:
         state = State(model.layout, model, run, stream, state.labels)
         if (rows := stream.latest(None)) is not None:
             labels = dict(pair for shard in ready.values() for pair in shard._now.state.labels)
-            state = replace(state, stream=Stream(stream.carry, (rows,))).labelled(labels, rows)
+            state = replace(state, stream=Stream(stream.carry, (rows,))).labelled(labels)
         self._base._set(state, None)
         self._inherited, self._seen, self._total = None, seen, summary
         self.monitor = self._base.copy()
         return True
 
     def to_bytes(self) -> bytes:
-        state = self._base._now.state
-        backlog = self.monitor._now.backlog
-        shown = (self.monitor._now.state.layout, backlog and backlog.joined())
-        parts = (state, self._inherited, tuple(self._seen.items()), self._total, *shown)
+        state, (shown, waiting) = self._base._now.state, self.monitor._parts()
+        seen = tuple(self._seen.items())
+        parts = (state, self._inherited, seen, self._total, shown.layout, waiting)
         return CODEC.dumps(parts, self._base._given())
 
     @classmethod

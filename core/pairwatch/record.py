@@ -6,7 +6,7 @@ import numpy as np
 
 from pairwatch.reading import Event, Point, Reading
 
-MAX_POINTS = 600
+MAX_POINTS = 400
 MAX_EVENTS = 64
 RECENT = 100
 
@@ -48,8 +48,8 @@ def _thin(points: tuple[Point, ...], events: tuple[Event, ...]) -> tuple[Point, 
     """Keep the latest, those at events, and enough for both a linear and a logarithmic axis."""
     ns = np.array([point.n for point in points])
     wanted = (
-        np.geomspace(ns[0], ns[-1], 120),
-        np.linspace(ns[0], ns[-1], 180),
+        np.geomspace(ns[0], ns[-1], 90),
+        np.linspace(ns[0], ns[-1], 110),
         ns[-RECENT:],
         [event.reading.n for event in events],
     )

@@ -56,30 +56,38 @@ class Layout:
         return (self.x, self.y, self.text) == (other.x, other.y, other.text)
 
     def read(self, x: Any, y: Any, labels: dict[float, str]) -> Arms:
-        """The arms, or an `InputError`. The names of categories go into `labels`.
+        """The arms, whose values are still to `check`. The names of categories go into `labels`.
 
         Arrays that hold doubles already are not copied.
         """
         if (y is None) != (self.y == 0):
             takes = "both x and y" if self.y else "x alone"
             raise InputError(f"this monitor takes {takes}, as its first batch did")
-        first = self._arm("x", _cells("x", x, self.x_names), 0, self.x, labels)
-        arms: Arms = (first,)
-        if self.y:
-            second = self._arm("y", _cells("y", y, self.y_names), self.x, self.y, labels)
-            if len(second) != len(first):
-                raise InputError(
-                    f"x and y must be as long, got {len(first)} and {len(second)} rows"
-                )
-            arms = first, second
-        for arm in arms:
-            # One dot product clears nearly every batch, and NaN fails it too.
-            cells = arm.ravel("K")
-            if not np.vdot(cells, cells) <= MAX_SQUARES:
-                self._check_values(np.hstack(arms))
-        return arms
+        first = self._arm("x", x, 0, self.x, labels)
+        if y is None:
+            return (first,)
+        second = self._arm("y", y, self.x, self.y, labels)
+        if len(second) != len(first):
+            raise InputError(f"x and y must be as long, got {len(first)} and {len(second)} rows")
+        return first, second
 
-    def _arm(self, arm: str, cells: Cells, at: int, width: int, labels: dict[float, str]) -> Floats:
+    def check(self, *columns: Floats) -> None:
+        """Raise `InputError` for a value that cannot be used. Takes whole rows, or the arms."""
+        for part in columns:
+            # One dot product clears nearly every batch, and NaN fails it too.
+            cells = part.ravel("K")
+            if not np.vdot(cells, cells) <= MAX_SQUARES:
+                self._check_values(np.hstack(columns))
+
+    def _arm(self, arm: str, values: Any, at: int, width: int, labels: dict[float, str]) -> Floats:
+        if (
+            type(values) is np.ndarray
+            and values.dtype is DOUBLE
+            and values.shape[1:] == (width,)
+            and not self.text
+        ):
+            return values
+        cells = _cells(arm, values, self.y_names if at else self.x_names)
         if cells.shape[1] != width:
             if not len(cells):
                 return np.empty((0, width))
@@ -87,11 +95,8 @@ class Layout:
                 f"{arm} must have {width} column(s), as the first batch had, got shape "
                 f"{cells.shape}; one row has the shape (1, {width})"
             )
-        if not self.text:
-            if cells.dtype is DOUBLE:
-                return cells
-            if cells.dtype.kind != "O":
-                return cells.astype(DOUBLE)
+        if cells.dtype.kind != "O" and not self.text:
+            return cells.astype(DOUBLE, copy=False)
         numbers = np.empty(cells.shape)
         for j in range(width):
             convert = _category if at + j in self.text else _number

@@ -62,15 +62,14 @@ class Shard(Intake):
 
     def to_bytes(self) -> bytes:
         """The state, without the calibration. Waiting rows are first summarised, if they can be."""
-        state, backlog, _ = self._now
-        if state.model is not None and backlog is not None:
-            self._set(*self._consume(state, Pieces(backlog.joined()), flush=True))
-            state, backlog, _ = self._now
+        state, waiting = self._parts()
+        if state.model is not None and waiting is not None:
+            self._set(*self._consume(state, Pieces(waiting), flush=True))
+            state, waiting = self._parts()
         if (latest := state.stream.latest(None)) is not None:
             few = latest[-recent_rows(latest) // 8 :]
             state = replace(state, stream=Stream(state.stream.carry, (few,)))
-        parts = (state, backlog and backlog.joined())
-        return CODEC.dumps(parts, {"model": state.model})
+        return CODEC.dumps((state, waiting), {"model": state.model})
 
     @classmethod
     def from_bytes(cls, empty: Monitor, data: bytes, calibration: Calibration | None) -> "Shard":

@@ -1,6 +1,7 @@
 """A monitor's whole state as one immutable value, so that a failed update leaves no trace."""
 
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,14 +12,13 @@ from pairwatch.pieces import Pieces
 from pairwatch.plan import Plan
 from pairwatch.rows import Layout
 from pairwatch.run import Run
-from pairwatch.stream import Stream
+from pairwatch.stream import Backlog, Stream
 from pairwatch.summaries.summary import Summary
-from pairwatch.value import value
 
 MAX_LABELS = 8192
 
 
-@value
+@dataclass(frozen=True)
 class State:
     """Everything but the rows that wait for their chunk to fill."""
 
@@ -56,11 +56,16 @@ class State:
             run = run.advance(model, chunk)
         return State(self.layout, model, run, stream, self.labels), rows.copied()
 
-    def labelled(self, labels: dict[float, str], latest: Floats) -> "State":
+    @cached_property
+    def labelled_codes(self) -> frozenset[float]:
+        return frozenset(dict(self.labels))
+
+    def labelled(self, labels: dict[float, str], backlog: Backlog | None = None) -> "State":
         """The state with these names of categories. Past a limit, only those in use are kept."""
         known = dict(self.labels) | labels
         if len(known) > MAX_LABELS and self.layout is not None:
-            shown = [latest[:, self.layout.text]]
+            latest = self.stream.latest(backlog)
+            shown = [] if latest is None else [latest[:, self.layout.text]]
             if self.model is not None and self.model.reference is not None:
                 shown.append(self.model.reference.rows[:, self.layout.text])
             codes, counts = np.unique(np.concatenate(shown), return_counts=True)

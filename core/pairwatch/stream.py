@@ -1,7 +1,6 @@
 """One ordered source of rows, cut into chunks at points that do not depend on its batches."""
 
 from dataclasses import field
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,20 +14,20 @@ RECENT_ROWS = 2000
 RECENT_CELLS = 2**14
 
 
-class Backlog(NamedTuple):
+@value
+class Backlog:
     """Batches not summarised yet, as a linked list, so that adding one row costs little."""
 
     size: int
     rows: Floats
-    earlier: Any
-    """The `Backlog` before `rows`, or `None`."""
+    earlier: "Backlog | None"
 
     @staticmethod
     def of(rows: Floats | None) -> "Backlog | None":
         return None if rows is None or not len(rows) else Backlog(len(rows), rows, None)
 
     def joined(self) -> Floats:
-        batches, node = [], self
+        batches, node = [self.rows], self.earlier
         while node is not None:
             batches.append(node.rows)
             node = node.earlier

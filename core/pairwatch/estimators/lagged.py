@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from pairwatch.arrays import Floats
 from pairwatch.estimators.linear import LinearFit
 from pairwatch.estimators.pairing import Pairing
-from pairwatch.summaries.moments import Moments
+from pairwatch.summaries.moments import Moments, pooled_mean
 from pairwatch.summaries.quadratic import QuadraticMoments
 from pairwatch.summaries.summary import GOLDEN
 
@@ -69,9 +70,9 @@ class Lagged:
                 term += self.pairing(own, partners).sum(axis=0)
         return Moments.of(terms.T / half, block), pool[:, -reach:].copy()
 
-    def estimate(self, summary: Moments | QuadraticMoments) -> float:
-        assert isinstance(summary, Moments)
-        return float(summary.row_mean.dot(BOTH))
+    def estimate(self, *stretches: Any) -> float:
+        """That of `read` for the sum of these `Moments`, from their means alone."""
+        return float(pooled_mean(stretches)[1].dot(BOTH))
 
     def read(self, summary: Moments | QuadraticMoments) -> LinearFit:
         assert isinstance(summary, Moments)

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from pairwatch.arrays import Floats
 from pairwatch.estimators.linear import LinearFit
-from pairwatch.summaries.moments import Moments
+from pairwatch.summaries.moments import Moments, pooled_mean
 from pairwatch.summaries.quadratic import QuadraticMoments, quadratic_terms
 
 
@@ -34,11 +35,11 @@ class Quadratic:
         moments = QuadraticMoments.of(self.form, rows, block, carry)
         return moments, moments.origin
 
-    def estimate(self, summary: Moments | QuadraticMoments) -> float:
-        """`read(summary).estimate`, at a third of the cost."""
-        assert isinstance(summary, QuadraticMoments)
-        mean = summary.moments.row_mean
-        return _estimate(summary.moments, self._padded[0].dot(mean))
+    def estimate(self, *stretches: Any) -> float:
+        """That of `read` for the sum of these `QuadraticMoments`, from their means alone."""
+        origin = stretches[0].origin
+        rows, mean = pooled_mean([stretch.about(origin) for stretch in stretches])
+        return _estimate(rows, mean, self._padded[0].dot(mean))
 
     def read(self, summary: Moments | QuadraticMoments) -> LinearFit:
         assert isinstance(summary, QuadraticMoments)
@@ -55,9 +56,9 @@ class Quadratic:
             # Until rare events of two columns coincide, their product shows too little variance.
             variance = max(variance, 0.6 * count * second_order)
         resolution = 1e-11 * float(np.vdot(sizes, np.abs(scatter))) / count
-        return LinearFit(_estimate(moments, pull), variance, moments.count, resolution, weights)
+        estimate = _estimate(rows, moments.row_mean, pull)
+        return LinearFit(estimate, variance, moments.count, resolution, weights)
 
 
-def _estimate(moments: Moments, pull: Floats) -> float:
-    mean, rows = moments.row_mean, moments.rows
+def _estimate(rows: int, mean: Floats, pull: Floats) -> float:
     return rows / (rows - 1 or 1) * (mean.item(-1) + float(mean.dot(pull)) / 2)

@@ -1,8 +1,12 @@
 """One window's evidence against the null or the limits, as a function of alpha."""
 
 import math
+from collections.abc import Sequence
+
+import numpy as np
 
 from pairwatch.estimators.features import Landmarks
+from pairwatch.estimators.linear import LinearFit
 from pairwatch.evidence.bands import Ball, GaussianBand, distance, upsilon
 from pairwatch.evidence.martingale import log_e_value
 from pairwatch.evidence.sage import Spectrum
@@ -10,6 +14,7 @@ from pairwatch.model import Model
 from pairwatch.reading import Reading
 from pairwatch.summaries.summary import Summary
 
+NO_WEIGHTS = np.empty(0)
 SMALLEST_P = 1e-20
 FEWEST_ROWS = 10
 """However early `start` is, an asymptotic test says nothing on fewer."""
@@ -34,10 +39,16 @@ class Evidence:
     """
 
     def __init__(
-        self, model: Model, summary: Summary, spectrum: Spectrum | None, share: float, floor: float
+        self,
+        model: Model,
+        summary: Summary,
+        spectrum: Spectrum | None,
+        share: float,
+        floor: float,
+        fit: LinearFit | None = None,
     ) -> None:
         self._model, self._summary, self._spectrum = model, summary, spectrum
-        self._share = share
+        self._share, self.rows = share, summary.rows
         settings, null, cloud = model.plan.settings, model.null, summary.cloud
         landmarks = isinstance(model.features, Landmarks)
         self._sharp = cloud is not None and not model.reference and (landmarks or null == 0)
@@ -47,14 +58,32 @@ class Evidence:
             self._targets.append((null, null))
         self._split = settings.family * (2 if self._sharp and self._targets else 1)
         self._alpha = settings.alpha / self._split
-        self._fit = model.linear.read(summary.linear) if model.linear and summary.linear else None
-        self._gaussian = self._fit and GaussianBand(model, self._fit, floor)
+        if model.linear and summary.linear:
+            fit = model.linear.read(summary.linear)
+        self._fit, self._gaussian = fit, fit and GaussianBand(model, fit, floor)
         self._ball: Ball | None = None
         self._known: tuple[float, float] | None = None
 
+    @classmethod
+    def overstated(
+        cls, model: Model, stretches: Sequence[Summary], share: float, floor: float
+    ) -> "Evidence":
+        """For the sum of stretches that have no cloud, as if its variance were `floor`.
+
+        Its margin is never below the true one, and it needs no scatter matrix.
+        """
+        assert model.linear is not None
+        rows, count, linear = 0, 0, []
+        for stretch in stretches:
+            assert stretch.linear is not None
+            rows, count = rows + stretch.rows, count + stretch.linear.count
+            linear.append(stretch.linear)
+        fit = LinearFit(model.linear.estimate(*linear), 0.0, count, 0.0, NO_WEIGHTS)
+        return cls(model, Summary(rows, None, None, None), None, share, floor, fit)
+
     def margin(self, alpha: float, share: float | None = None) -> float:
         """Positive if it crosses at this alpha, and this share if another is given. It rises."""
-        if self._summary.rows < FEWEST_ROWS and not self._model.martingale:
+        if self.rows < FEWEST_ROWS and not self._model.martingale:
             return -math.inf
         alpha, share = alpha / self._split, share or self._share
         margin = self._sharp_margin(alpha * share) if self._sharp else -math.inf
@@ -70,7 +99,7 @@ class Evidence:
             return so_far
         if (outside := self.margin(SMALLEST_P)) > 0:
             return SMALLEST_P
-        # The Illinois method on log alpha; `high` always crosses.
+        # The Illinois method on log alpha. Unlike SciPy's solvers it ends on a point that crosses.
         low, high, last = math.log(SMALLEST_P), math.log(so_far), 0
         for _ in range(60):
             guess = min(
@@ -90,9 +119,11 @@ class Evidence:
         return None if sharp else self._target()
 
     def span(self) -> tuple[float, float, float] | None:
-        """The low end, estimate and high end, unless the sharp test alone matters."""
-        if self._sharp and not self._targets:
-            return None
+        """The `interval`, unless the sharp test alone matters."""
+        return None if self._sharp and not self._targets else self.interval()
+
+    def interval(self) -> tuple[float, float, float]:
+        """The low end, estimate and high end."""
         band = self._band
         low, high = band.interval(self._alpha, self._share)
         return low, band.estimate, high

@@ -53,13 +53,28 @@ class Rung:
         rows = n - self.window.start
         return rows >= (1.01 if self.near else 1.3) * self.checked and rows >= model.start
 
-    def looked_at(self, model: Model, summary: Summary, guide: Window) -> "Rung":
+    def looked_at(
+        self, model: Model, stretches: list[Summary], guide: Window, usual: float | None
+    ) -> "Rung":
+        """The rung after a look at its window, which holds these stretches, the latest first.
+
+        Most windows would not cross even at a far larger share, and with a borrowed variance or
+        spectrum. To look no closer saves most of the work, and can cause no false alarm.
+        """
         window = self.window
-        # Most windows would not cross even at a far larger share, and with a borrowed spectrum.
-        # To look no closer saves a decomposition, and can cause no false alarm.
+        generous = model.plan.settings.alpha**0.5, window.share**0.5
+        if usual is not None and model.features is None:
+            rough = Evidence.overstated(model, stretches, window.share, window.floor)
+            low, estimate, high = span = rough.interval()
+            # The span may be too narrow, which matters to `current` only for an unusual estimate.
+            if low + estimate <= 2 * usual <= estimate + high and rough.margin(*generous) <= 0:
+                return Rung(window, self.number, rough.rows, 1.0, span)
+        summary = stretches[0]
+        for earlier in stretches[1:]:
+            summary = earlier + summary
         spectrum = window.spectrum or guide.spectrum
         evidence = Evidence(model, summary, spectrum, window.share, window.floor)
-        near = evidence.margin(model.plan.settings.alpha**0.5, window.share**0.5) > 0
+        near = evidence.margin(*generous) > 0
         if near and not model.martingale:
             window = window.refreshed(model, summary)
             evidence = window.evidence(model, summary)
@@ -68,21 +83,32 @@ class Rung:
 
 
 def checked(
-    rungs: tuple[Rung, ...], model: Model, fresh: Summary, guide: Window, n: int
+    rungs: tuple[Rung, ...],
+    model: Model,
+    fresh: Summary,
+    guide: Window,
+    usual: float | None,
+    n: int,
 ) -> tuple[Rung, ...]:
     """The rungs after a look at each that is due."""
-    result = list(rungs)
-    summary, summed = fresh, 0
+    result, stretches = list(rungs), [fresh]
     # While it is young, a window of the level below holds the very same rows.
     young, below = 0, period(model)
     for level, rung in enumerate(rungs):
+        if (own := rung.window.summary) is not None:
+            stretches.append(own)
         if n - rung.window.start > young and rung.due(model, n):
-            for lower in rungs[summed : level + 1]:
-                summary = lower.window.including(summary)
-            summed = level + 1
-            result[level] = rung.looked_at(model, summary, guide)
+            result[level] = rung.looked_at(model, stretches, guide, usual)
         young, below = below if level else 2 * below, RATIO * below
     return tuple(result)
+
+
+def usual(rungs: tuple[Rung, ...]) -> float | None:
+    """The estimate of the longest window that has one."""
+    for rung in reversed(rungs):
+        if rung.span is not None:
+            return rung.span[1]
+    return None
 
 
 def current(rungs: tuple[Rung, ...], run_estimate: float | None) -> int | None:

@@ -1,5 +1,6 @@
 """The mean and scatter of a few terms per row: what a nondegenerate statistic needs."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -63,13 +64,15 @@ class Moments:
         """Chan, Golub and LeVeque's update."""
         rows, count = self.rows + later.rows, self.count + later.count
         if not (self.count and later.count):
-            return replace(self if self.count else later, rows=rows, row_mean=self._pooled(later))
+            return replace(
+                self if self.count else later, rows=rows, row_mean=pooled_mean((self, later))[1]
+            )
         gap, ends = later.mean - self.mean, later.ends.copy()
         move, step = gap * (later.count / count), ends[0] - self.ends[1]
         mean, ends[0] = self.mean + move, self.ends[0]
         return Moments(
             rows,
-            mean if rows == count else self._pooled(later),
+            mean if rows == count else pooled_mean((self, later))[1],
             count,
             mean,
             self.scatter + later.scatter + (gap * self.count)[:, None].dot(move[None]),
@@ -78,10 +81,6 @@ class Moments:
             self.swings + later.swings,
             self.squared_sizes + later.squared_sizes,
         )
-
-    def _pooled(self, later: "Moments") -> Floats:
-        share = later.rows / (self.rows + later.rows)
-        return self.row_mean + (later.row_mean - self.row_mean) * share
 
     def __sub__(self, earlier: "Moments") -> "Moments":
         """The stretch that `earlier` lacks. Its scatter allows for what rounding has lost."""
@@ -125,3 +124,12 @@ class Moments:
         return Serial(
             self.count, spread * varies, steps, swings, self.count * variance, self.squared_sizes
         )
+
+
+def pooled_mean(stretches: Sequence[Moments]) -> tuple[int, Floats]:
+    """The rows and the `row_mean` that the sum of these would have."""
+    rows, mean = stretches[0].rows, stretches[0].row_mean
+    for later in stretches[1:]:
+        rows += later.rows
+        mean = mean + (later.row_mean - mean) * (later.rows / rows)
+    return rows, mean

@@ -38,12 +38,16 @@ class QuadraticMoments:
     def __sub__(self, earlier: "QuadraticMoments") -> "QuadraticMoments":
         return QuadraticMoments(self.form, self.origin, self.moments - earlier.about(self.origin))
 
+    @property
+    def count(self) -> int:
+        return self.moments.count
+
     def serial(self, weights: Floats, variance: float, resolution: float) -> Serial:
         return self.moments.serial(weights, variance, resolution)
 
     def about(self, origin: Floats) -> Moments:
         """The moments from another origin."""
-        if origin.tobytes() == self.origin.tobytes():
+        if origin is self.origin or origin.tobytes() == self.origin.tobytes():
             return self.moments
         move = self.origin - origin
         pull = self.form @ move
