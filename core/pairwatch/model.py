@@ -206,7 +206,8 @@ class Model:
             floor = -(-keep // (10 if self.block == 1 else 1)) if settings.mode == "watch" else 0
             keep = max(subsample_size(keep, seen), floor)
         phase, null_spread = (seen + settings.seed) * GOLDEN % 1, psi.null_spread / self.block**2
-        return Cloud.of(blocks, self.features.negative, keep, phase, null_spread)
+        sizes = psi.sizes if self.block == 1 else None
+        return Cloud.of(blocks, self.features.negative, keep, phase, null_spread, sizes)
 
 
 def _steps(rows: Floats) -> Floats:

@@ -125,10 +125,10 @@ def test_state_does_not_grow_with_the_rows(statistic, mode, growth):
     for _ in range(30):
         monitor.update(*rng.normal(size=(2, 50_000)))
         sizes.append(len(monitor.to_bytes()))
-    # The history fills to its 600 points, which take 100 kB.
-    assert max(sizes[-10:]) < growth * max(sizes[1:6]) + 70_000
+    # The history fills to its 400 points, which take 65 kB.
+    assert max(sizes[-10:]) < growth * max(sizes[1:6]) + 40_000
     history = monitor.history()
-    assert len(history) <= 600
+    assert len(history) <= 400
     assert (history[0].n, history[-1].n) == (400, pytest.approx(monitor.n, rel=0.01))
 
 

@@ -7,6 +7,7 @@ import struct
 import zlib
 from dataclasses import asdict
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -38,6 +39,18 @@ def test_the_fixtures_hold_every_stored_class():
     files = (DATA / f"format{FORMAT}").glob("*.gz")
     stored = b"".join(gzip.decompress(path.read_bytes()) for path in files)
     assert [cls for cls in CLASSES if f'{{"{cls.__name__}":'.encode() not in stored] == []
+
+
+def test_a_longer_history_than_is_now_kept_opens_whole(monkeypatch):
+    x = np.random.default_rng(0).normal(size=4_000_000)
+    with monkeypatch.context() as patch:
+        patch.setattr("pairwatch.record.MAX_POINTS", 600)
+        saved = fed("variance", x)
+    monitor = Monitor.from_bytes(saved.to_bytes())
+    assert monitor.history() == saved.history()
+    monitor.update(x[:20_000])
+    assert len(saved.history()) > 400 >= len(monitor.history())
+    assert monitor.history()[0] == saved.history()[0]
 
 
 @given(st.integers(0, len(GOOD) - 1), st.integers(1, 255))

@@ -20,6 +20,8 @@ class Psi(NamedTuple):
     """What the next rows of the stream need of these."""
     null_spread: float = 0.0
     """What their squared lengths would sum to under the null, where that is known."""
+    sizes: Floats | None = None
+    """The squared length of each, where that came cheaply."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,10 @@ class TwoSample:
     negative: ClassVar[int] = 0
 
     def psi(self, x: Floats, y: Floats | None, carry: Floats | None) -> Psi:
-        return Psi(self.fourier(x) if y is None else self.fourier.half_difference(x, y))
+        if y is None:
+            return Psi(self.fourier(x))
+        vectors, sizes = self.fourier.half_difference(x, y)
+        return Psi(vectors, sizes=sizes)
 
 
 @dataclass(frozen=True)

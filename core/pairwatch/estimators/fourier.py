@@ -58,10 +58,11 @@ class Fourier:
             waves *= self.amplitudes
         return waves.swapaxes(0, 1)
 
-    def half_difference(self, x: Floats, y: Floats) -> Floats:
+    def half_difference(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """`(phi(y) - phi(x)) / 2`, turned by a quarter, from three sines a frequency and not four.
 
         It is exactly zero where the arms are equal, and keeps its digits where they nearly are.
+        The squared length of each row comes with it.
         """
         (rows, columns), count = x.shape, self.frequencies.shape[1]
         points = np.empty_like(x, shape=(2 * rows, columns))
@@ -70,6 +71,7 @@ class Fourier:
         np.add(half, x, out=points[rows:])
         waves = np.empty((2, rows, count), np.float32)
         self._phases(points, waves.reshape(-1, count))
+        squares = np.empty(rows, np.float32)
         # In place and a few rows at a time, so that the work stays in the CPU's cache.
         step = WAVES_AT_ONCE // count
         for at in range(0, rows, step):
@@ -77,11 +79,12 @@ class Fourier:
             size = np.sin(cosines)
             if self.amplitudes is not None:
                 size *= self.amplitudes
+            np.vecdot(size, size, out=squares[at : at + step])
             np.cos(sines, out=cosines)
             cosines *= size
             np.sin(sines, out=sines)
             sines *= size
-        return waves.swapaxes(0, 1)
+        return waves.swapaxes(0, 1), squares
 
     @cached_property
     def _single(self) -> tuple[Floats, float]:

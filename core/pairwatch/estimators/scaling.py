@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -13,6 +14,7 @@ BIT_SIZE = 0.22
 """Two categories are then about 1.8 apart, a little more than two typical numbers."""
 KNEE = 4.0
 SINGLE_PRECISION_REACH = 1000.0
+LONG_LOOP = 8192
 
 
 @dataclass(frozen=True)
@@ -60,59 +62,74 @@ class Scaling:
     def __call__(self, *pieces: Floats) -> Floats:
         """These rows, one piece below the other. In single precision unless that would matter."""
         if not self.text:
-            gain = self._single_gain
-            if gain is not None and (scaled := self._numbers(pieces, gain)) is not None:
-                return scaled
-            return self._doubles(pieces)
+            single = None if self._single is None else self._in_single(pieces, *self._single)
+            return self._bent(self._in_double(pieces) if single is None else single)
         rows = np.concatenate(pieces)
-        numbers = self._doubles((np.delete(rows, self.text, axis=1),))
+        numbers = self._bent(self._in_double((np.delete(rows, self.text, axis=1),)))
         bits = rows[:, self.text].astype(np.int64)[..., None] >> np.arange(BITS) & 1
         return np.hstack((numbers, (2 * bits.reshape(len(rows), -1) - 1) * BIT_SIZE))
 
     @cached_property
-    def _single_gain(self) -> Floats | None:
-        fits = np.all((self.scale > 1e-20) & (self.scale < 1e20))
-        return (1 / self.scale).astype(np.float32) if fits else None
+    def _order(self) -> Literal["C", "F"]:
+        """NumPy is quick along the contiguous axis, so that should be a long one."""
+        return "F" if len(self.scale) < 16 else "C"
 
     @cached_property
-    def _single_centre(self) -> Floats | None:
-        """The centre, if it is near enough to 0 to round before centring, which is quicker."""
-        return (
-            self.centre.astype(np.float32)
-            if np.all(np.abs(self.centre) < 30 * self.scale)
-            else None
-        )
+    def _single(self) -> tuple[Floats, Floats | None] | None:
+        """The gain in single precision, if it fits. So too the centre, if rounding may come first.
 
-    def _doubles(self, pieces: tuple[Floats, ...]) -> Floats:
-        scaled = self._numbers(pieces, 1 / self.scale)
-        assert scaled is not None
+        For wide rows both are repeated, since NumPy is slow to broadcast a short vector.
+        """
+        if not np.all((self.scale > 1e-20) & (self.scale < 1e20)):
+            return None
+        times = (1 if self._order == "F" else -(-LONG_LOOP // len(self.scale)), 1)
+        gain = np.tile(1 / self.scale, times).astype(np.float32)
+        near = np.all(np.abs(self.centre) < 30 * self.scale)
+        return gain, np.tile(self.centre, times).astype(np.float32) if near else None
+
+    def _in_single(
+        self, pieces: tuple[Floats, ...], gain: Floats, centre: Floats | None
+    ) -> Floats | None:
+        """`None` if some value is too far out."""
+        rows, (group, columns) = sum(map(len, pieces)), gain.shape
+        padded = np.empty((rows + -rows % group, columns), np.float32, self._order)
+        scaled, groups = padded[:rows], padded
+        if group > 1:
+            padded[rows:], groups = 0, padded.reshape(-1, group, columns)
+        with np.errstate(over="ignore"):
+            if centre is None:
+                self._centre_into(scaled, pieces)
+            else:
+                np.concatenate(pieces, out=scaled)
+                groups -= centre
+            groups *= gain
+        cells = scaled.ravel("K")
+        near = np.vdot(cells, cells) <= SINGLE_PRECISION_REACH**2
+        return scaled if near or np.abs(cells).max() <= SINGLE_PRECISION_REACH else None
+
+    def _in_double(self, pieces: tuple[Floats, ...]) -> Floats:
+        scaled = np.empty((sum(map(len, pieces)), len(self.scale)), order=self._order)
+        self._centre_into(scaled, pieces)
+        with np.errstate(over="ignore"):
+            scaled *= 1 / self.scale
         return scaled
 
-    def _numbers(self, pieces: tuple[Floats, ...], gain: Floats) -> Floats | None:
-        """In the precision of `gain`; `None` if that is single and some value is far out."""
-        # NumPy is quick along the contiguous axis, so that should be a long one.
-        shape, single = (sum(map(len, pieces)), len(gain)), gain.itemsize == 4
-        scaled, at = np.empty(shape, gain.dtype, "F" if len(gain) < 16 else "C"), 0
-        with np.errstate(over="ignore"):
-            if single and self._single_centre is not None:
-                np.concatenate(pieces, out=scaled)
-                scaled -= self._single_centre
-            else:
-                for piece in pieces:
-                    np.subtract(piece, self.centre, out=scaled[at : (at := at + len(piece))])
-            scaled *= gain
-        cells = scaled.ravel("K")
+    def _centre_into(self, out: Floats, pieces: tuple[Floats, ...]) -> None:
+        at = 0
+        for piece in pieces:
+            np.subtract(piece, self.centre, out=out[at : at + len(piece)])
+            at += len(piece)
+
+    def _bent(self, scaled: Floats) -> Floats:
+        """The same array, compressed where `compress` says."""
         if self.compress is None:
-            near = not single or np.vdot(cells, cells) <= SINGLE_PRECISION_REACH**2
-            return scaled if near or np.abs(cells).max() <= SINGLE_PRECISION_REACH else None
+            return scaled
+        cells = scaled.ravel("K")
         (far,) = (np.abs(cells) > KNEE).nonzero()
         if len(far):
             values = cells[far]
-            sizes = np.abs(values)
-            if single and sizes.max() > SINGLE_PRECISION_REACH:
-                return None
-            columns = far // len(scaled) if len(gain) < 16 else far % len(gain)
-            bent = np.copysign(np.log(sizes) + (KNEE - math.log(KNEE)), values)
+            columns = far // len(scaled) if self._order == "F" else far % len(self.scale)
+            bent = np.copysign(np.log(np.abs(values)) + (KNEE - math.log(KNEE)), values)
             cells[far] = np.where(self.compress[columns], bent, values)
         return scaled
 

@@ -46,7 +46,13 @@ class Cloud:
 
     @classmethod
     def of(
-        cls, psi: Floats, negative: int, keep: int, phase: float, null_spread: float = 0.0
+        cls,
+        psi: Floats,
+        negative: int,
+        keep: int,
+        phase: float,
+        null_spread: float = 0.0,
+        sizes: Floats | None = None,
     ) -> "Cloud":
         """Summarise `psi`, which is overwritten. `phase`, from 0 to 1, places the subsample."""
         count = len(psi)
@@ -54,7 +60,8 @@ class Cloud:
         sums = (halves(count, psi.dtype.char) @ parts).swapaxes(0, 1).reshape(2, -1)
         mean, swing, offset = sums[0], sums[1], sums[0]
         first, last = psi[0].astype(np.float64).ravel(), psi[-1].astype(np.float64).ravel()
-        sizes, shift = _sizes(parts), count * float(mean.dot(mean))
+        sizes = _sizes(parts) if sizes is None else sizes.astype(np.float64)
+        shift = count * float(mean.dot(mean))
         if keep >= count or negative or shift > 0.02 * (squares := float(np.add.reduce(sizes))):
             # Otherwise the mean is too small to cost digits or bias the draw, and this is saved.
             psi -= mean.reshape(psi.shape[1:])
