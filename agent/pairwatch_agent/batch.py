@@ -53,8 +53,11 @@ class Batch:
     @cached_property
     def ends(self) -> dict[int, int]:
         """The offset after the last record, by partition."""
-        if len(present := set(self.partitions)) <= _FEW_PARTITIONS:
-            backwards = self.partitions[::-1]
+        partitions = self.partitions
+        if partitions and partitions.count(partitions[0]) == len(partitions):
+            return {partitions[0]: self.offsets[-1] + 1}
+        if len(present := set(partitions)) <= _FEW_PARTITIONS:
+            backwards = partitions[::-1]
             return {p: self.offsets[-1 - backwards.index(p)] + 1 for p in present}
         last = dict(zip(self.partitions, self.offsets, strict=True))
         return {partition: offset + 1 for partition, offset in last.items()}

@@ -12,6 +12,7 @@ import msgspec
 from pairwatch import InputError, Monitor, SettingError
 from pairwatch.settings import STATISTICS, Settings
 from pairwatch.statistics import look_up
+from pairwatch_agent import excerpts, paths
 from pairwatch_agent.cells import Fault, category
 from pairwatch_agent.config import Definition
 from pairwatch_agent.errors import UserError
@@ -41,6 +42,7 @@ class Blueprint:
         except (InputError, SettingError, UserError) as error:
             raise UserError(f"monitor {definition.name!r}: {error}") from None
         pairing, grouping = definition.pairing, definition.grouping
+        self.fields = excerpts.union(paths.parse(text).fields for text in definition.paths)
         identity = {
             "topic": definition.topic,
             "x": definition.x,

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+from pairwatch_agent.excerpts import Fields
+
 OLDEST = -2
 """In place of an offset: wherever the partition begins, which was not known at the start."""
 
@@ -10,7 +12,7 @@ class Cursor:
     """The source moves it; the monitor stores it with the evidence that led up to it.
 
     `moved` is told of every change, with the number of records that Kafka dropped unread.
-    With a `partition`, it keeps to that one.
+    With a `partition`, it keeps to that one. Its records need hold no more than `fields`.
     """
 
     def __init__(
@@ -19,7 +21,9 @@ class Cursor:
         topic: str,
         moved: Callable[[int], None] = lambda expired: None,
         partition: int | None = None,
+        fields: Fields = None,
     ) -> None:
+        self.fields = fields
         self.name, self.topic, self._moved, self.partition = name, topic, moved, partition
         self.offsets: dict[int, int] | None = None
         """The next offset to read, by partition; None until the monitor has been given a start."""

@@ -3,10 +3,13 @@
 import json
 import re
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import accumulate, filterfalse
 from typing import Any, NamedTuple
 
 import msgspec
+
+from pairwatch_agent import excerpts
+from pairwatch_agent.excerpts import Fields
 
 MAX_RECORD_BYTES = 8 * 2**20
 MAX_DEPTH = 200
@@ -44,25 +47,32 @@ class Decoded(NamedTuple):
     faults: dict[int, Undecodable]
 
 
-def decode(raw: Sequence[bytes | None]) -> Decoded:
-    """Decode a batch. Clean records pass through C alone."""
+def decode(raw: Sequence[bytes | None], fields: Fields = None) -> Decoded:
+    """Decode a batch, perhaps to excerpts that hold only `fields`. Clean records pass through C."""
     faults: dict[int, Undecodable] = {}
     pending: Sequence[Any] = raw
-    if max(map(len, filter(None, raw)), default=0) > MAX_DEPTH:
+    try:
+        present, lengths = pending, set(map(len, pending))
+    except TypeError:
+        present = list(filter(None, raw))
+        lengths = set(map(len, present))
+    if (longest := max(lengths, default=0)) > MAX_DEPTH:
         faults = {at: fault for at, value in enumerate(raw) if value and (fault := _excess(value))}
         if faults:
-            pending = [b"null" if at in faults else value for at, value in enumerate(raw)]
+            pending = [b"{}" if at in faults else value for at, value in enumerate(raw)]
+    # The text of a skipped field is not checked, and a record's fate must not hang on who reads it.
+    cutter = excerpts.cutter(fields) if fields and _all_utf8(present, longest) else None
     values: list[Any] = []
     remaining = iter(pending)
     while len(values) < len(raw):
         try:
             # What was decoded before a failure stays in the list, so its length finds the culprit.
-            values.extend(map(_decode, remaining))
+            values.extend(map(cutter.decode if cutter else _decode, remaining))
         except (msgspec.MsgspecError, TypeError, ValueError):
             value = _second_try(raw[len(values)])
             if isinstance(value, Undecodable):
                 faults[len(values)] = value
-            values.append(value)
+            values.append(cutter.cut(value) if cutter else value)
     return Decoded(values, faults)
 
 
@@ -78,6 +88,15 @@ def decode_one(raw: bytes | None) -> Any:
 
 def too_large(value: bytes) -> Undecodable:
     return Undecodable(TOO_LARGE, f"{len(value):,} bytes; the limit is {MAX_RECORD_BYTES:,}")
+
+
+def _all_utf8(values: Sequence[bytes], longest: int) -> bool:
+    if longest <= MAX_DEPTH and b"".join(values).isascii():
+        return True
+    try:
+        return all(map(bytes.decode, filterfalse(bytes.isascii, values)))
+    except UnicodeDecodeError:
+        return False
 
 
 def _excess(value: bytes) -> Undecodable | None:

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from operator import itemgetter
 from typing import Any
 
+from pairwatch_agent import excerpts
+from pairwatch_agent.excerpts import Excerpt, Fields
+
 MAX_STEPS = 32
 _RECORDS_PER_MISS = 50
 _ABSENT = object()
@@ -28,6 +31,8 @@ class Step:
     def take(self, values: Sequence[Any]) -> list[Any]:
         """What each value holds at this step, or `_ABSENT`."""
         key, index = self.key, self.index
+        if values and isinstance(values[0], Excerpt):
+            return list(map(excerpts.getter(key), values))
         if index is None:
             return [v.get(key, _ABSENT) if isinstance(v, dict) else _ABSENT for v in values]
         return [
@@ -45,6 +50,13 @@ class Path:
     text: str
     steps: tuple[Step, ...]
 
+    @property
+    def fields(self) -> Fields:
+        """The top-level keys under which it looks. A record may also be a list, for an index."""
+        first = self.steps[0]
+        spanning = (_spanning(self.steps[:cut]).key for cut in range(2, len(self.steps) + 1))
+        return frozenset((first.key, *spanning)) if first.index is None else None
+
     def pluck(self, records: Sequence[Any]) -> list[Any]:
         """The value at this path in each record, or None where there is none.
 
@@ -53,8 +65,10 @@ class Path:
         """
         if any(step.index is not None for step in self.steps):
             return self._pluck_slowly(records)
-        values: Any = records
-        for step in self.steps:
+        first, *deeper = self.steps
+        cut = records and isinstance(records[0], Excerpt)
+        values = map(excerpts.getter(first.key) if cut else itemgetter(first.key), records)
+        for step in deeper:
             values = map(itemgetter(step.key), values)
         found: list[Any] = []
         for _ in range(1 + len(records) // _RECORDS_PER_MISS):
@@ -77,18 +91,20 @@ def _search(values: Sequence[Any], steps: tuple[Step, ...]) -> list[Any]:
     if any(value is not _ABSENT for value in found):
         found = _search(found, steps[1:])
     for cut in range(2, len(steps) + 1):
-        key = "".join(step.written for step in steps[:cut]).removeprefix(".")
-        holes = [
-            at
-            for at, value in enumerate(found)
-            if value is _ABSENT and isinstance(values[at], dict) and key in values[at]
-        ]
-        if holes:
-            inner = [values[at][key] for at in holes]
+        if not (holes := [at for at, value in enumerate(found) if value is _ABSENT]):
+            break
+        inner = _spanning(steps[:cut]).take([values[at] for at in holes])
+        if any(value is not _ABSENT for value in inner):
             filling = _search(inner, steps[cut:]) if steps[cut:] else inner
             for at, value in zip(holes, filling, strict=True):
                 found[at] = value
     return found
+
+
+def _spanning(steps: tuple[Step, ...]) -> Step:
+    """One key that is spelt as these steps are."""
+    key = "".join(step.written for step in steps).removeprefix(".")
+    return Step(key, None, key)
 
 
 def literal(name: str) -> Path:

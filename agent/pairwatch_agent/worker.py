@@ -33,7 +33,10 @@ class Worker(ABC):
     ) -> None:
         definition = blueprint.definition
         self.blueprint, self.name, self._pipeline = blueprint, definition.name, pipeline
-        self.cursors = {t: Cursor(self.name, t, self._moved, partition) for t in definition.topics}
+        self.cursors = {
+            t: Cursor(self.name, t, self._moved, partition, blueprint.fields)
+            for t in definition.topics
+        }
         self._clock = Clock(definition.pairing.max_wait if definition.pairing else 0)
         self._settled = 0.0
         self._throttle = Throttle(burst=3, seconds=60)

@@ -60,7 +60,8 @@ class Bench:
                 offsets.append(self.ends[place])
                 self.ends[place] += 1
             raw = [None if r.value is None else json.dumps(r.value).encode() for r in own]
-            batch = Batch(topic, [r.partition for r in own], offsets, *decode(raw), own)
+            decoded = decode(raw, self.tracker.cursors[topic].fields)
+            batch = Batch(topic, [r.partition for r in own], offsets, *decoded, own)
             self.tracker.take(batch, self.now, self._reject)
         self.wait(0, lag)
 

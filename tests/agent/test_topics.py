@@ -121,3 +121,21 @@ def test_a_reload(broker, topic, tmp_path):
         for name in (topic, other):
             broker.send(name, pairs(5))
         assert [agent.counted(name, 35)["n"] for name in ("kept", "leaving", "new")] == [35] * 3
+
+
+def test_a_monitor_added_by_a_reload_gets_fields_that_were_not_decoded_before(
+    broker, topic, tmp_path
+):
+    first = monitor("first", topic, "variance", y=None)
+    later = monitor("later", topic, "variance", x="deep.v", y=None, filter={"keep": True})
+    records = [{"x": 1, "deep": {"v": v}, "keep": v < 4} for v in range(10)]
+    broker.send(topic, records)
+    with RunningAgent(write_config(tmp_path, broker.address, [first])) as agent:
+        agent.counted("first", 10)
+        write_config(tmp_path, broker.address, [first, later])
+        agent.process.send_signal(signal.SIGHUP)
+        agent.wait(lambda: "reloaded the config" in agent.log)
+        broker.send(topic, records)
+        found = agent.counted("later", 8)
+        assert found["estimate"] == pytest.approx(np.var([0, 1, 2, 3] * 2, ddof=1))
+        assert (found["n"], agent.counted("first", 20)["n"]) == (8, 20)

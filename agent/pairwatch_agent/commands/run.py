@@ -13,9 +13,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def calm_collector() -> None:
-    """Decoded records hold no cycles, so they need not set off the collector every few hundred."""
+    """Records hold no cycles, so not even all that wait for a topic's id set off the collector."""
     gc.freeze()
-    gc.set_threshold(100_000)
+    gc.set_threshold(250_000)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -54,6 +54,14 @@ class Definition:
         return ",".join(self.topics)
 
     @property
+    def paths(self) -> list[str]:
+        """Every path that is read in a record. The rest of it may never be decoded."""
+        paths = [*self.x, *self.y, *(condition.path for condition in self.filter)]
+        if self.pairing:
+            paths += filter(None, (self.pairing.arm, *self.pairing.join_field))
+        return paths + list(self.grouping.paths if self.grouping else ())
+
+    @property
     def by_partition(self) -> bool:
         """Whether replicas can each take some of its partitions."""
         return self.pairing is None or self.pairing.per_partition

@@ -9,6 +9,7 @@ from pairwatch_agent import decoding
 from pairwatch_agent.config.formats import FormatConfig
 from pairwatch_agent.decoding import Decoded, Undecodable
 from pairwatch_agent.errors import UserError
+from pairwatch_agent.excerpts import Fields
 from pairwatch_agent.formats.framing import Read, framed, tag_of
 
 
@@ -16,6 +17,8 @@ class Formats:
     """Decodes without blocking: schemas are fetched by another thread."""
 
     def __init__(self, config: FormatConfig) -> None:
+        self.fields: dict[str, Fields] = {}
+        """By topic, all that is read of its records."""
         self._registry = None
         self._classes: dict[str, Read] = {}
         try:
@@ -47,11 +50,13 @@ class Formats:
         if read := self._classes.get(topic):
             records = list(map(framed, messages))
             return _decoded(records, [None if record is None else read for record in records])
-        values = list(map(Message.value, messages))
+        values, fields = list(map(Message.value, messages)), self.fields.get(topic)
         if self._registry is None:
-            return decoding.decode(values)
-        if (values[0] or b"").startswith(b'{"') and not (plain := decoding.decode(values)).faults:
-            return plain
+            return decoding.decode(values, fields)
+        if (values[0] or b"").startswith(b'{"'):
+            plain = decoding.decode(values, fields)
+            if not plain.faults:
+                return plain
         records = list(map(framed, messages))
         tags = list(map(tag_of, records))
         readers = self._registry.readers(topic, set(filter(None, tags)))

@@ -53,10 +53,12 @@ class Backlog:
         return any(topic not in held and topic not in self._stuck for topic in self._queues)
 
     def add(self, topic: str, messages: list[Message]) -> None:
-        cuts = range(0, len(messages), BATCH_RECORDS)
-        if cuts:
-            queue = self._queues.setdefault(topic, deque())
-            queue.extend(messages[at : at + BATCH_RECORDS] for at in cuts)
+        """Takes over the list, which holds from 1 to `BATCH_RECORDS` messages."""
+        queue = self._queues.setdefault(topic, deque())
+        if queue and len(queue[-1]) + len(messages) <= BATCH_RECORDS:
+            queue[-1] += messages
+        else:
+            queue.append(messages)
         if topic in self._stuck:
             self._stuck[topic] += weight(messages)
 

@@ -14,6 +14,9 @@ _TIMEOUT = 5.0
 _SECONDS_BETWEEN_QUESTIONS = 0.05
 _MOST_BYTES = 32 * 2**20
 
+Polls = list[list[Message]]
+"""Messages in the lists that they came in."""
+
 
 def ask_ids(admin: AdminClient, topics: Collection[str]) -> dict[str, Future[Any]]:
     if not topics:
@@ -43,8 +46,8 @@ class Gate:
 
     def __init__(self, admin: AdminClient) -> None:
         self._admin = admin
-        self._waiting: defaultdict[str, list[Message]] = defaultdict(list)
-        self._asked: dict[str, tuple[Future[Any], list[Message]]] = {}
+        self._waiting: defaultdict[str, Polls] = defaultdict(list)
+        self._asked: dict[str, tuple[Future[Any], Polls]] = {}
         self._bytes = 0
         self._next_question = 0.0
 
@@ -57,17 +60,17 @@ class Gate:
         return self._bytes >= _MOST_BYTES and bool(self._waiting)
 
     def add(self, topic: str, messages: list[Message]) -> None:
-        self._waiting[topic] += messages
+        self._waiting[topic].append(messages)
         self._bytes += weight(messages)
 
     def drop(self, topic: str) -> None:
         self._waiting.pop(topic, None)
         self._asked.pop(topic, None)
 
-    def passed(self, ids: Mapping[str, str]) -> dict[str, list[Message] | None]:
+    def passed(self, ids: Mapping[str, str]) -> dict[str, Polls | None]:
         """The messages that are now sure, by topic. None means: read the topic again."""
         self._admin.poll(0)
-        outcome: dict[str, list[Message] | None] = {}
+        outcome: dict[str, Polls | None] = {}
         for topic, (answer, messages) in list(self._asked.items()):
             if answer.done():
                 del self._asked[topic]

@@ -61,10 +61,10 @@ class Reader:
         """At most one batch for each topic. Waits at most `POLL_SECONDS`."""
         if not self._backlog.flowing(held):
             self._fetch()
-        for topic, messages in self._gate.passed(self._ids).items():
-            if messages is None:
+        for topic, polls in self._gate.passed(self._ids).items():
+            if polls is None:
                 self.release(topic)
-            else:
+            for messages in polls or ():
                 self._backlog.add(topic, messages)
         batches = self._backlog.take(held)
         for batch in batches:

@@ -7,6 +7,7 @@ topic whoever else uses its `group.id`, and a restart then waits for no session 
 import time
 from collections.abc import Mapping, Sequence
 
+from pairwatch_agent import excerpts
 from pairwatch_agent.batch import Batch
 from pairwatch_agent.config.kafka import KafkaConfig
 from pairwatch_agent.cursor import OLDEST, Cursor
@@ -135,13 +136,14 @@ class Source:
         for topic in self._readers.keys() - readers.keys():
             self._reader.release(topic)
             self._highs.pop(topic, None)
-            del self._readers[topic]
+            del self._readers[topic], self._formats.fields[topic]
         for topic, cursors in readers.items():
             if list(cursors) != (known := self._readers.get(topic)):
                 new, old = set(cursors), set(known or ())
                 if known is None or new - old or _partitions(new) != _partitions(old):
                     self._reader.release(topic)
                 self._readers[topic] = list(cursors)
+                self._formats.fields[topic] = excerpts.union(cursor.fields for cursor in cursors)
 
     def _changed(self, topic: str) -> bool:
         if topic not in self._met:

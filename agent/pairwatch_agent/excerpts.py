@@ -1,0 +1,64 @@
+"""Records cut down to the top-level fields that monitors read.
+
+The decoder then skips the other fields, and makes no dict. `paths` reads both kinds of record.
+"""
+
+from collections.abc import Iterable
+from functools import lru_cache
+from operator import attrgetter
+from typing import Any
+
+import msgspec
+
+MAX_FIELDS = 64
+"""msgspec finds a field by a linear search."""
+
+Fields = frozenset[str] | None
+"""The top-level keys that a reader needs, or `None` for the whole record."""
+
+
+class Excerpt(msgspec.Struct, gc=False):
+    """A field that the record lacks is `None`. To ask for one that was left out is an error."""
+
+
+class Cutter:
+    """Makes the excerpts of one set of fields."""
+
+    def __init__(self, fields: frozenset[str]) -> None:
+        self._keys = sorted(fields)
+        names = {_attribute(key): key for key in self._keys}
+        declared = [(name, Any, None) for name in names]
+        self._kind = msgspec.defstruct("Cut", declared, bases=(Excerpt,), rename=names)
+        self.decode = msgspec.json.Decoder(self._kind).decode
+
+    def cut(self, record: Any) -> Any:
+        """The excerpt of a record that is already decoded."""
+        return self._kind(*map(record.get, self._keys)) if type(record) is dict else self._kind()
+
+
+@lru_cache(maxsize=256)
+def cutter(fields: frozenset[str]) -> Cutter | None:
+    """`None` where the records must stay whole."""
+    if len(fields) > MAX_FIELDS:
+        return None
+    try:
+        return Cutter(fields)
+    except ValueError:  # A key that JSON has to escape.
+        return None
+
+
+def union(readers: Iterable[Fields]) -> Fields:
+    keys: set[str] = set()
+    for fields in readers:
+        if fields is None:
+            return None
+        keys |= fields
+    return frozenset(keys)
+
+
+def getter(key: str) -> "attrgetter[Any]":
+    return attrgetter(_attribute(key))
+
+
+def _attribute(key: str) -> str:
+    return f"key_{key.encode().hex()}"
