@@ -2,14 +2,18 @@
 
 import argparse
 import json
+import multiprocessing
+import os
 import re
+import signal
 import subprocess
 import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from itertools import cycle, islice
 from pathlib import Path
 from typing import Any
@@ -24,8 +28,9 @@ from pairwatch_agent import decoding
 from pairwatch_agent.commands.run import calm_collector
 from tests.support.agent import PAIRWATCH, RunningAgent, catch_up, write_config
 from tests.support.kafka import RealKafka
+from tests.support.waiting import wait_until
 
-PARTITIONS, ROUNDS = 4, 3
+PARTITIONS, ROUNDS = 4, 5
 RNG = np.random.default_rng(0)
 
 
@@ -67,26 +72,65 @@ def counted(agent: RunningAgent) -> float:
     return min(sample(agent, "pairwatch_observations_total"), default=0)
 
 
-def bare_rate(kafka: RealKafka, topic: str, count: int) -> float:
-    """Only consumes, decodes with msgspec and builds arrays. Its first tenth is not timed."""
+def bare_loop(settings: dict[str, Any], topic: str, seen: Any) -> None:
+    """Only consumes, decodes with msgspec and builds arrays, until it is killed."""
     calm_collector()  # as the agent does
+    consumer, decode = Consumer(settings), msgspec.json.Decoder().decode
+    consumer.assign([TopicPartition(topic, p, OFFSET_BEGINNING) for p in range(PARTITIONS)])
+    while True:
+        messages = consumer.consume(5000, 0.1)
+        values = [decode(message.value()) for message in messages]
+        np.array([v["x"] for v in values]), np.array([v["y"] for v in values])
+        seen.value += len(values)
+
+
+@contextmanager
+def bare_process(kafka: RealKafka, topic: str) -> Iterator[tuple[int, Callable[[], float]]]:
+    """Its id, and a function that says how many records it has read."""
+    spawn = multiprocessing.get_context("spawn")
     settings = kafka.properties(
         group_id="bare", fetch_queue_backoff_ms=10, enable_auto_commit=False
     )
-    decode, seen, mark = msgspec.json.Decoder().decode, 0, None
-    with closing(Consumer(settings)) as consumer:
-        consumer.assign([TopicPartition(topic, p, OFFSET_BEGINNING) for p in range(PARTITIONS)])
-        while seen < count:
-            messages = consumer.consume(min(5000, count - seen), 0.1)
-            values = [decode(message.value()) for message in messages]
-            np.array([v["x"] for v in values]), np.array([v["y"] for v in values])
-            seen += len(values)
-            if mark is None and seen > count / 10:
-                mark = seen, time.perf_counter()
-        return (count - mark[0]) / (time.perf_counter() - mark[1])
+    seen = spawn.RawValue("q")
+    (process := spawn.Process(target=bare_loop, args=(settings, topic, seen))).start()
+    try:
+        yield process.pid, lambda: seen.value
+    finally:
+        process.kill()
+        process.join()
 
 
-def agent_rate(kafka: RealKafka, topic: str, count: int, how_many: int = 1) -> float:
+def turn(pid: int, read: Callable[[], float], seconds: float) -> tuple[float, float]:
+    """Let a stopped process run, and ask it twice how far it is. Gives that, and the time taken."""
+    began = time.perf_counter()
+    os.kill(pid, signal.SIGCONT)
+    for _ in range(2):
+        time.sleep(seconds / 2)
+        count = read()
+    os.kill(pid, signal.SIGSTOP)
+    return count, time.perf_counter() - began
+
+
+def race(kafka: RealKafka, topic: str, count: int) -> np.ndarray:
+    """The records and the seconds of the agent, and those of the bare loop.
+
+    They take turns, so that both meet the same machine. The topic's start and end are left out.
+    """
+    with ExitStack() as stack:
+        config = stack.enter_context(config_for(kafka, monitors(topic)))
+        agent = stack.enter_context(RunningAgent(config))
+        runners = [(agent.process.pid, partial(counted, agent), 0.5)]
+        wait_until(lambda: turn(*runners[0])[0], "the agent's first records")
+        runners.append((*stack.enter_context(bare_process(kafka, topic)), 0.3))
+        wait_until(lambda: turn(*runners[1])[0], "the bare loop's first records")
+        turns = [[turn(*runner) for runner in runners]]
+        while max(read for read, _ in turns[-1]) < count:
+            turns.append([turn(*runner) for runner in runners])
+    read, seconds = np.transpose(turns[:-1], (2, 0, 1))
+    return np.column_stack((read[-1] - read[0], seconds[1:].sum(axis=0)))
+
+
+def agent_rate(kafka: RealKafka, topic: str, count: int, how_many: int) -> float:
     """The slope of the observations that scrapes show, four a second, after the first tenth."""
     seen = []
     with config_for(kafka, monitors(topic, how_many)) as config, RunningAgent(config) as agent:
@@ -100,10 +144,8 @@ def throughput(kafka: RealKafka, count: int) -> None:
     report.heading("Records a second", "What", "Agent", "Bare loop", "Ratio", "Target")
     for name, columns, total in (("Scalar pairs", 1, count), ("Pairs of 8-vectors", 8, count // 3)):
         topic = filled(kafka, columns, total)
-        rounds = [
-            (agent_rate(kafka, topic, total), bare_rate(kafka, topic, total)) for _ in range(ROUNDS)
-        ]
-        ours, bare = np.median(rounds, axis=0)
+        read, seconds = sum(race(kafka, topic, total) for _ in range(ROUNDS)).T
+        ours, bare = read / seconds
         report.row(
             f"{name}, `mmd`", f"{ours:,.0f}", f"{bare:,.0f}", report.against(ours / bare, 0.6)
         )
@@ -115,11 +157,12 @@ def twenty(kafka: RealKafka, count: int) -> None:
     report.row(
         "20 monitors on one topic", f"{agent_rate(kafka, topic, count, 20):,.0f} records a second"
     )
-    spy = mock.Mock(side_effect=decoding._decode)
+    spy = mock.Mock(side_effect=decoding.decode)
     few = monitors(filled(kafka, 1, 20_000), 20)
-    with config_for(kafka, few) as config, mock.patch.object(decoding, "_decode", spy):
+    with config_for(kafka, few) as config, mock.patch.object(decoding, "decode", spy):
         catch_up(config)
-    report.row("Decodings of each record for them", f"{spy.call_count / 20_000:.2f}")
+    decoded = sum(len(call.args[0]) for call in spy.call_args_list)
+    report.row("Decodings of each record for them", f"{decoded / 20_000:.2f}")
 
 
 def latency(kafka: RealKafka, rate: int, seconds: int) -> None:
