@@ -9,14 +9,11 @@ ETA = 2.0
 S = 1.4
 
 
-def g(a: float) -> float:
-    """Robbins' crossing probability `g(a) = 2 (1 - Phi(a) + a phi(a))`."""
-    return math.erfc(a / math.sqrt(2)) + a * math.sqrt(2 / math.pi) * math.exp(-a * a / 2)
-
-
 @lru_cache(maxsize=256)
 def g_inverse(alpha: float) -> float:
-    """The `a` with `g(a) = alpha`, for alpha down to 1e-290. `g(a)` is `P(chi-square_3 > a^2)`.
+    """The `a` at which Robbins' crossing probability is alpha, for alpha down to 1e-290.
+
+    That is `g(a) = 2 (1 - Phi(a) + a phi(a))`, the tail of a chi with three degrees of freedom.
 
     >>> round(g_inverse(0.05), 8)
     2.79548348

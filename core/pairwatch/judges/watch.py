@@ -84,7 +84,7 @@ class Watch:
         if elder is not None and elder.due(model, n):
             assert elder.window.summary is not None
             elder = elder.looked_at(model, [fresh, elder.window.summary], run, usual)
-        p_value = min(self.p_value, run_p_value, elder.p_value if elder else 1, *map(_P, rungs))
+        p_value = min(self.p_value, run_p_value, elder.p_value if elder else 1.0, *map(_P, rungs))
         crossed = p_value <= model.plan.settings.alpha
         ended = not crossed and fresh.rows >= ladder.period(model)
         if ended:
