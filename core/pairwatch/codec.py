@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from pairwatch.errors import StateError
+from pairwatch.value import Deferred
 
 MAGIC = b"PAIRWTCH"
 FORMAT = 1
@@ -47,7 +48,7 @@ class Codec:
                 place = [array.dtype.str, node.shape, len(blobs)]
                 blobs.extend(array.tobytes())
                 return {"array": place}
-            if isinstance(node, tuple):
+            if isinstance(node, tuple | Deferred):
                 return [pack(item) for item in node]
             values = {name: pack(getattr(node, name)) for name in self._fields[type(node)]}
             return {type(node).__name__: values}

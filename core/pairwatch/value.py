@@ -1,5 +1,6 @@
 """Immutable values that are quick to make."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import TypeVar, dataclass_transform
 
@@ -13,3 +14,15 @@ def value(cls: type[T]) -> type[T]:
     One that is frozen at run time takes five times as long to make.
     """
     return dataclass(slots=True)(cls)
+
+
+class Deferred:
+    """A tuple of numbers that is worked out when it is first read, and stored as a plain one."""
+
+    def __init__(self, work: Callable[[], tuple[float, ...]]) -> None:
+        self._work = work
+        self._numbers: tuple[float, ...] = ()
+
+    def __iter__(self) -> Iterator[float]:
+        self._numbers = self._numbers or self._work()
+        return iter(self._numbers)

@@ -129,21 +129,36 @@ def test_the_screen_has_the_true_estimate_and_never_understates_the_margin(name)
             assert rough.interval() == pytest.approx(true.interval(), rel=1e-6)
 
 
-@pytest.mark.parametrize("name", LINEAR)
-def test_the_screen_spares_most_closer_looks_and_changes_no_crossing(name, monkeypatch):
-    case = CASES[name]
-    arms = case.rows(50_000, change_at=40_123)
+def watched(monitor, arms):
+    """All that a monitor shows along a stream, and how many closer looks it took."""
+    shown = []
+    with mock.patch.object(ladder, "Evidence", wraps=Evidence) as looks:
+        for at in range(0, len(arms[0]), 1500):
+            monitor.update(*(arm[at : at + 1500] for arm in arms))
+            shown.append(monitor.reading())
+    return (shown, monitor.to_bytes()), looks.call_count
 
-    def events():
-        monitor = case.monitor(mode="watch", alpha=1e-3)
-        with mock.patch.object(ladder, "Evidence", wraps=Evidence) as looks:
-            monitor.update(*(arm[:40_000] for arm in arms))
-        monitor.update(*(arm[40_000:] for arm in arms))
-        return monitor.events(), looks.call_count
 
-    screened, few = events()
-    monkeypatch.setattr(ladder, "usual", lambda rungs: None)
-    plain, many = events()
+def assert_the_screen_leaves_no_trace(monitor, *arms):
+    screened, few = watched(monitor.copy(), arms)
+    undecided = mock.Mock(margin=lambda *level: 1.0)
+    with mock.patch.object(Evidence, "overstated", return_value=undecided):
+        plain, many = watched(monitor, arms)
     assert screened == plain
-    assert [event.reading.n > 40_123 for event in plain] == [True]
     assert few < many / 2
+
+
+@pytest.mark.parametrize("name", LINEAR)
+def test_the_screen_spares_most_closer_looks_and_changes_no_crossing(name):
+    monitor = CASES[name].monitor(mode="watch", alpha=1e-3)
+    assert_the_screen_leaves_no_trace(monitor, *CASES[name].rows(50_000, change_at=40_123))
+    assert [event.reading.n > 40_123 for event in monitor.events()] == [True]
+
+
+def test_the_screen_changes_no_window_shown_on_heavy_tails_or_after_a_shift():
+    z = np.random.default_rng(0).normal(size=60_000)
+    tails = Monitor("variance", mode="watch", limits=(0, 1000))
+    assert_the_screen_leaves_no_trace(tails, np.exp(1.5 * z))
+    shift = Monitor("gmd", mode="watch", limits=(0, 10))
+    assert_the_screen_leaves_no_trace(shift, z * np.repeat([1, 2], [45_000, 15_000]))
+    assert shift.reading().window_start > 40_000

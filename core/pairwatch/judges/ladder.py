@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial, reduce
 
 from scipy.special import zeta
 
@@ -9,7 +10,7 @@ from pairwatch.evidence.evidence import Evidence
 from pairwatch.judges.window import Window
 from pairwatch.model import Model
 from pairwatch.summaries.summary import Summary, total
-from pairwatch.value import value
+from pairwatch.value import Deferred, value
 
 RATIO = 4
 DECAY = 1.2
@@ -31,7 +32,7 @@ class Rung:
     checked: int = 0
     p_value: float = 1.0
     """At the last check, and not a running minimum."""
-    span: tuple[float, float, float] | None = None
+    span: tuple[float, float, float] | Deferred | None = None
     """The low end, estimate and high end at that check."""
     near: bool = False
 
@@ -53,9 +54,7 @@ class Rung:
         rows = n - self.window.start
         return rows >= (1.01 if self.near else 1.3) * self.checked and rows >= model.start
 
-    def looked_at(
-        self, model: Model, stretches: list[Summary], guide: Window, usual: float | None
-    ) -> "Rung":
+    def looked_at(self, model: Model, stretches: tuple[Summary, ...], guide: Window) -> "Rung":
         """The rung after a look at its window, which holds these stretches, the latest first.
 
         Most windows would not cross even at a far larger share, and with a borrowed variance or
@@ -63,15 +62,12 @@ class Rung:
         """
         window = self.window
         generous = model.plan.settings.alpha**0.5, window.share**0.5
-        if usual is not None and model.features is None:
+        if model.features is None:
             rough = Evidence.overstated(model, stretches, window.share, window.floor)
-            low, estimate, high = span = rough.interval()
-            # The span may be too narrow, which matters to `current` only for an unusual estimate.
-            if low + estimate <= 2 * usual <= estimate + high and rough.margin(*generous) <= 0:
+            if rough.margin(*generous) <= 0:
+                span = Deferred(partial(_span, model, window, stretches))
                 return Rung(window, self.number, rough.rows, 1.0, span)
-        summary = stretches[0]
-        for earlier in stretches[1:]:
-            summary = earlier + summary
+        summary = _sum(stretches)
         spectrum = window.spectrum or guide.spectrum
         evidence = Evidence(model, summary, spectrum, window.share, window.floor)
         near = evidence.margin(*generous) > 0
@@ -83,12 +79,7 @@ class Rung:
 
 
 def checked(
-    rungs: tuple[Rung, ...],
-    model: Model,
-    fresh: Summary,
-    guide: Window,
-    usual: float | None,
-    n: int,
+    rungs: tuple[Rung, ...], model: Model, fresh: Summary, guide: Window, n: int
 ) -> tuple[Rung, ...]:
     """The rungs after a look at each that is due."""
     result, stretches = list(rungs), [fresh]
@@ -98,17 +89,9 @@ def checked(
         if (own := rung.window.summary) is not None:
             stretches.append(own)
         if n - rung.window.start > young and rung.due(model, n):
-            result[level] = rung.looked_at(model, stretches, guide, usual)
+            result[level] = rung.looked_at(model, tuple(stretches), guide)
         young, below = below if level else 2 * below, RATIO * below
     return tuple(result)
-
-
-def usual(rungs: tuple[Rung, ...]) -> float | None:
-    """The estimate of the longest window that has one."""
-    for rung in reversed(rungs):
-        if rung.span is not None:
-            return rung.span[1]
-    return None
 
 
 def current(rungs: tuple[Rung, ...], run_estimate: float | None) -> int | None:
@@ -160,6 +143,14 @@ def restarted(rungs: tuple[Rung, ...], model: Model, quiet: Window, n: int) -> t
 def emptied(rungs: tuple[Rung, ...]) -> tuple[Rung, ...]:
     """The rungs without their rows, which an incident has made stale."""
     return tuple(Rung(replace(r.window, summary=None, spectrum=None), r.number) for r in rungs)
+
+
+def _span(model: Model, window: Window, stretches: tuple[Summary, ...]) -> tuple[float, ...]:
+    return window.evidence(model, _sum(stretches)).interval()
+
+
+def _sum(latest_first: tuple[Summary, ...]) -> Summary:
+    return reduce(lambda later, earlier: earlier + later, latest_first)
 
 
 def _variance(model: Model, summary: Summary | None) -> float:

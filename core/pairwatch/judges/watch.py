@@ -79,11 +79,10 @@ class Watch:
             summary = run.including(fresh)
             run = run.refreshed(model, summary)
             checked, run_p_value = rows, run.evidence(model, summary).p_value(1.0)
-        usual = ladder.usual(self.rungs)
-        rungs = ladder.checked(self.rungs, model, fresh, run, usual, n)
+        rungs = ladder.checked(self.rungs, model, fresh, run, n)
         if elder is not None and elder.due(model, n):
             assert elder.window.summary is not None
-            elder = elder.looked_at(model, [fresh, elder.window.summary], run, usual)
+            elder = elder.looked_at(model, (fresh, elder.window.summary), run)
         p_value = min(self.p_value, run_p_value, elder.p_value if elder else 1.0, *map(_P, rungs))
         crossed = p_value <= model.plan.settings.alpha
         ended = not crossed and fresh.rows >= ladder.period(model)
