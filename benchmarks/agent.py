@@ -72,27 +72,37 @@ def counted(agent: RunningAgent) -> float:
     return min(sample(agent, "pairwatch_observations_total"), default=0)
 
 
-def bare_loop(settings: dict[str, Any], topic: str, seen: Any) -> None:
+class Pair(msgspec.Struct, gc=False):
+    x: Any
+    y: Any
+
+
+def bare_loop(settings: dict[str, Any], topic: str, typed: bool, seen: Any) -> None:
     """Only consumes, decodes with msgspec and builds arrays, until it is killed."""
     calm_collector()  # as the agent does
-    consumer, decode = Consumer(settings), msgspec.json.Decoder().decode
+    consumer, decode = Consumer(settings), msgspec.json.Decoder(Pair if typed else Any).decode
     consumer.assign([TopicPartition(topic, p, OFFSET_BEGINNING) for p in range(PARTITIONS)])
     while True:
         messages = consumer.consume(5000, 0.1)
         values = [decode(message.value()) for message in messages]
-        np.array([v["x"] for v in values]), np.array([v["y"] for v in values])
+        if typed:
+            np.array([v.x for v in values]), np.array([v.y for v in values])
+        else:
+            np.array([v["x"] for v in values]), np.array([v["y"] for v in values])
         seen.value += len(values)
 
 
 @contextmanager
-def bare_process(kafka: RealKafka, topic: str) -> Iterator[tuple[int, Callable[[], float]]]:
+def bare_process(
+    kafka: RealKafka, topic: str, typed: bool
+) -> Iterator[tuple[int, Callable[[], float]]]:
     """Its id, and a function that says how many records it has read."""
     spawn = multiprocessing.get_context("spawn")
     settings = kafka.properties(
         group_id="bare", fetch_queue_backoff_ms=10, enable_auto_commit=False
     )
     seen = spawn.RawValue("q")
-    (process := spawn.Process(target=bare_loop, args=(settings, topic, seen))).start()
+    (process := spawn.Process(target=bare_loop, args=(settings, topic, typed, seen))).start()
     try:
         yield process.pid, lambda: seen.value
     finally:
@@ -112,17 +122,18 @@ def turn(pid: int, read: Callable[[], float], seconds: float) -> tuple[float, fl
 
 
 def race(kafka: RealKafka, topic: str, count: int) -> np.ndarray:
-    """The records and the seconds of the agent, and those of the bare loop.
+    """The records and the seconds of the agent, of the bare loop, and of that with a struct.
 
-    They take turns, so that both meet the same machine. The topic's start and end are left out.
+    They take turns, so that all meet the same machine. The topic's start and end are left out.
     """
     with ExitStack() as stack:
         config = stack.enter_context(config_for(kafka, monitors(topic)))
         agent = stack.enter_context(RunningAgent(config))
         runners = [(agent.process.pid, partial(counted, agent), 0.5)]
         wait_until(lambda: turn(*runners[0])[0], "the agent's first records")
-        runners.append((*stack.enter_context(bare_process(kafka, topic)), 0.3))
-        wait_until(lambda: turn(*runners[1])[0], "the bare loop's first records")
+        for typed in (False, True):
+            runners.append((*stack.enter_context(bare_process(kafka, topic, typed)), 0.3))
+            wait_until(lambda: turn(*runners[-1])[0], "the bare loop's first records")
         turns = [[turn(*runner) for runner in runners]]
         while max(read for read, _ in turns[-1]) < count:
             turns.append([turn(*runner) for runner in runners])
@@ -141,13 +152,19 @@ def agent_rate(kafka: RealKafka, topic: str, count: int, how_many: int) -> float
 
 
 def throughput(kafka: RealKafka, count: int) -> None:
-    report.heading("Records a second", "What", "Agent", "Bare loop", "Ratio", "Target")
+    report.heading(
+        "Records a second", "What", "Agent", "Bare loop", "Ratio", "Target", "Ratio to a typed loop"
+    )
     for name, columns, total in (("Scalar pairs", 1, count), ("Pairs of 8-vectors", 8, count // 3)):
         topic = filled(kafka, columns, total)
         read, seconds = sum(race(kafka, topic, total) for _ in range(ROUNDS)).T
-        ours, bare = read / seconds
+        ours, bare, typed = read / seconds
         report.row(
-            f"{name}, `mmd`", f"{ours:,.0f}", f"{bare:,.0f}", report.against(ours / bare, 0.6)
+            f"{name}, `mmd`",
+            f"{ours:,.0f}",
+            f"{bare:,.0f}",
+            report.against(ours / bare, 0.6),
+            f"{ours / typed:.2f}x",
         )
         kafka.delete(topic)
 
