@@ -127,7 +127,7 @@ def test_a_monitor_added_by_a_reload_gets_fields_that_were_not_decoded_before(
     broker, topic, tmp_path
 ):
     first = monitor("first", topic, "variance", y=None)
-    later = monitor("later", topic, "variance", x="deep.v", y=None, filter={"keep": True})
+    later = monitor("later", topic, "variance", x="deep.v", y=None) | {"filter.keep": True}
     records = [{"x": 1, "deep": {"v": v}, "keep": v < 4} for v in range(10)]
     broker.send(topic, records)
     with RunningAgent(write_config(tmp_path, broker.address, [first])) as agent:
