@@ -98,7 +98,7 @@ def test_what_the_file_itself_settles(tmp_path, contents, expected):
         ("x,w\n,1\nNA,2\n", "no usable row: 2 skipped, such as line 2: x has no value"),
         (b"PK\x03\x04", "Excel"),
         (bytes(range(256)), "binary"),
-        (gzip.compress(b"x\n1\n")[:-6], "cut short"),
+        (gzip.compress(b"x\n1\n", mtime=0)[:-6], "cut short"),
     ],
     ids=lambda value: repr(value)[:24],
 )
