@@ -92,6 +92,15 @@ class Intake(ABC):
     def _consume(self, state: State, rows: Pieces) -> tuple[State, Floats]:
         """The state after every whole chunk of `rows`, and a copy of the rows left over."""
 
+    @property
+    def _state(self) -> State:
+        return self._now.state
+
+    def _latest(self) -> Floats | None:
+        """The most recent rows, waiting ones included."""
+        state, backlog, _ = self._now
+        return state.stream.latest(backlog)
+
     def _parts(self) -> tuple[State, Floats | None]:
         """The state and the waiting rows, as `_set` takes them."""
         state, backlog, _ = self._now

@@ -51,13 +51,13 @@ class Monitor(Intake):
     @property
     def crossings(self) -> int:
         """How often the monitor has crossed."""
-        run = self._now.state.run
+        run = self._state.run
         return run.record.crossings if run else 0
 
     @property
     def columns(self) -> tuple[tuple[str, ...], ...]:
         """For each arm, the names that the first batch gave its columns; "" where it gave none."""
-        if (layout := self._now.state.layout) is None:
+        if (layout := self._state.layout) is None:
             return ()
         arms = (layout.x_names or ("",) * layout.x, layout.y_names or ("",) * layout.y)
         return tuple(arm for arm in arms if arm)
@@ -76,19 +76,19 @@ class Monitor(Intake):
 
     def history(self) -> tuple[Point, ...]:
         """A few hundred past readings, which span the whole run."""
-        run = self._now.state.run
+        run = self._state.run
         return run.record.points if run else ()
 
     def events(self) -> tuple[Event, ...]:
         """The latest 64 crossings and clearings, oldest first."""
-        run = self._now.state.run
+        run = self._state.run
         return run.record.events if run else ()
 
     def details(self) -> Details:
         """The spectrum, and histograms of the latest rows."""
         frozen = self.copy()
         state, backlog, _ = frozen._now
-        layout, model, rows = state.layout, state.model, state.stream.latest(backlog)
+        layout, model, rows = state.layout, state.model, frozen._latest()
         spectrum: tuple[tuple[float, ...], tuple[float, ...]] = ((), ())
         if state.run is not None and model is not None:
             shown = state.run.judge.shown(model, state.stream.waiting(model, backlog))

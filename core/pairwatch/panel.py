@@ -41,7 +41,7 @@ class Panel:
 
     def calibrate(self, shards: Mapping[int, Shard]) -> bytes | None:
         """A proposed `Calibration`, once there are rows enough. All must adopt the same one."""
-        plan, state = self._base._plan, self._base._now.state
+        plan, state = self._base._plan, self._base._state
         model = state.model
         if state.run is None:
             layout, rows = self._first_rows(shards)
@@ -67,7 +67,7 @@ class Panel:
         seen = {number: shard.n for number, shard in ready.items()}
         if any(seen.get(number, 0) < rows for number, rows in self._seen.items()):
             return False
-        model, state = adopted.model, self._base._now.state
+        model, state = adopted.model, self._base._state
         run = state.run or Run.begin(model)
         if self._inherited is not None:
             chunk, _ = model.summarise(Pieces(self._inherited), state.stream.carry)
@@ -77,11 +77,11 @@ class Panel:
             run = run.advance(model, summary - self._total if self._total else summary)
         if run is state.run:
             return False
-        latest = [s._now.state.stream.latest(s._now.backlog) for s in ready.values() if s.n]
+        latest = [shard._latest() for shard in ready.values() if shard.n]
         stream = Stream(Carry(run.rows), tuple(rows for rows in latest if rows is not None))
         state = State(model.layout, model, run, stream, state.labels)
         if (rows := stream.latest(None)) is not None:
-            labels = dict(pair for shard in ready.values() for pair in shard._now.state.labels)
+            labels = dict(pair for shard in ready.values() for pair in shard._state.labels)
             state = replace(state, stream=Stream(stream.carry, (rows,))).labelled(labels)
         self._base._set(state, None)
         self._inherited, self._seen, self._total = None, seen, summary
@@ -89,7 +89,7 @@ class Panel:
         return True
 
     def to_bytes(self) -> bytes:
-        state, (shown, waiting) = self._base._now.state, self.monitor._parts()
+        state, (shown, waiting) = self._base._state, self.monitor._parts()
         seen = tuple(self._seen.items())
         parts = (state, self._inherited, seen, self._total, shown.layout, waiting)
         return CODEC.dumps(parts, self._base._given())
@@ -109,7 +109,7 @@ class Panel:
 
     def _warm(self, shards: Mapping[int, Shard]) -> bool:
         """Before there is a calibration, show the rows so far as a monitor that is warming up."""
-        state = self._base._now.state
+        state = self._base._state
         if state.run is not None:
             return False
         layout, rows = self._first_rows(shards)
@@ -121,15 +121,12 @@ class Panel:
 
     def _first_rows(self, shards: Mapping[int, Shard]) -> tuple[Layout | None, Floats | None]:
         """The waiting rows, shard after shard, of the layout that most of them have."""
-        waiting = [
-            (layout, backlog.joined())
-            for _, shard in sorted(shards.items())
-            if (layout := shard._now.state.layout) and (backlog := shard._now.backlog)
-        ]
+        parts = (shard._parts() for _, shard in sorted(shards.items()))
+        waiting = [(s.layout, rows) for s, rows in parts if s.layout and rows is not None]
         votes: Counter[Layout] = Counter()
         for layout, rows in waiting:
             votes[layout] += len(rows)
-        winner = self._base._now.state.layout or max(votes, key=votes.__getitem__, default=None)
+        winner = self._base._state.layout or max(votes, key=votes.__getitem__, default=None)
         batches = [rows for layout, rows in waiting if winner and layout.matches(winner)]
         if self._inherited is not None:
             batches.insert(0, self._inherited)

@@ -36,12 +36,12 @@ class Shard(Intake):
 
     def __init__(self, empty: Monitor) -> None:
         """`empty` is a monitor with the wanted settings and no rows."""
-        self._plan, state = empty._plan, empty._now.state
+        self._plan, state = empty._plan, empty._state
         self._set(State(state.layout), None)
 
     @property
     def calibrated(self) -> bool:
-        return self._now.state.model is not None
+        return self._state.model is not None
 
     def adopt(self, calibration: Calibration) -> None:
         """Summarise from now on. Raises `InputError` if the rows so far have another layout."""
