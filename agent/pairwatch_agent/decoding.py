@@ -60,8 +60,10 @@ def decode(raw: Sequence[bytes | None], fields: Fields = None) -> Decoded:
         faults = {at: fault for at, value in enumerate(raw) if value and (fault := _excess(value))}
         if faults:
             pending = [b"{}" if at in faults else value for at, value in enumerate(raw)]
+    cutter = excerpts.cutter(fields) if fields else None
     # The text of a skipped field is not checked, and a record's fate must not hang on who reads it.
-    cutter = excerpts.cutter(fields) if fields and _all_utf8(present, longest) else None
+    if cutter and not _all_utf8(present, longest):
+        cutter = None
     values: list[Any] = []
     remaining = iter(pending)
     while len(values) < len(raw):

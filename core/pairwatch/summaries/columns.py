@@ -21,10 +21,11 @@ class ColumnSums:
     @classmethod
     def of(cls, x: Floats, y: Floats | None, block: int) -> "ColumnSums":
         """`x` and `y` are overwritten."""
-        values = x.copy("K") if y is None else y - x
-        sizes = np.abs(x, out=x)
-        if y is not None:
-            sizes = np.subtract(np.abs(y, out=y), sizes, out=y)
+        if y is None:
+            values, sizes = x, np.abs(x)
+        else:
+            values = y - x
+            sizes = np.subtract(np.abs(y, out=y), np.abs(x, out=x), out=y)
         blocks = block_means(values, block), block_means(sizes, block)
         ones = np.ones(len(blocks[0]), x.dtype)
         sums = [ones @ term for term in blocks]
