@@ -1,6 +1,7 @@
-"""Names for the array types of the core."""
+"""The array types of the core."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,3 +11,9 @@ Floats = NDArray[np.floating[Any]]
 
 Kernel = Callable[[Floats, Floats], Floats]
 """A symmetric `h(a, b)`: two arrays of k rows each, (k,) or (k, d), give k values."""
+
+
+@lru_cache(maxsize=16)
+def unit_weights(count: int, kind: str) -> Floats:
+    """Ones, to be read only. A product with them is the quickest way to sum rows."""
+    return np.ones(count, kind)

@@ -13,6 +13,7 @@ from scipy.special import gammaincinv, gammaln
 
 from pairwatch.arrays import Floats
 from pairwatch.estimators.scaling import SINGLE_PRECISION_REACH
+from pairwatch.estimators.waves import QUICKEST, Waves
 
 WAVES_AT_ONCE = 2**15
 
@@ -58,17 +59,17 @@ class Fourier:
             waves *= self.amplitudes
         return waves.swapaxes(0, 1)
 
-    def half_difference(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        """`(phi(y) - phi(x)) / 2`, turned by a quarter, from three sines a frequency and not four.
+    def half_difference(self, x: Floats, y: Floats, way: Waves = QUICKEST) -> tuple[Floats, Floats]:
+        """`(phi(y) - phi(x)) / 2`, turned by a quarter, as the midpoint's waves times one sine.
 
         It is exactly zero where the arms are equal, and keeps its digits where they nearly are.
         The squared length of each row comes with it.
         """
         (rows, columns), count = x.shape, self.frequencies.shape[1]
         points = np.empty_like(x, shape=(2 * rows, columns))
-        half = np.subtract(y, x, out=points[:rows])
+        half, middle = np.subtract(y, x, out=points[:rows]), np.add(y, x, out=points[rows:])
         half *= 0.5
-        np.add(half, x, out=points[rows:])
+        middle *= 0.5 * way.fraction
         waves = np.empty((2, rows, count), np.float32)
         self._phases(points, waves.reshape(-1, count))
         squares = np.empty(rows, np.float32)
@@ -80,10 +81,7 @@ class Fourier:
             if self.amplitudes is not None:
                 size *= self.amplitudes
             np.vecdot(size, size, out=squares[at : at + step])
-            np.cos(sines, out=cosines)
-            cosines *= size
-            np.sin(sines, out=sines)
-            sines *= size
+            way.turn(size, cosines, sines)
         return waves.swapaxes(0, 1), squares
 
     @cached_property

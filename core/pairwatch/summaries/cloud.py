@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pairwatch.arrays import Floats
-from pairwatch.dependence import Serial, halves
+from pairwatch.arrays import Floats, unit_weights
+from pairwatch.dependence import Serial
 from pairwatch.value import value
 
 SETTLE_AT = 256
@@ -57,8 +57,8 @@ class Cloud:
         """Summarise `psi`, which is overwritten. `phase`, from 0 to 1, places the subsample."""
         count = len(psi)
         parts = psi.swapaxes(0, 1) if psi.ndim == 3 else psi[None]
-        sums = (halves(count, psi.dtype.char) @ parts).swapaxes(0, 1).reshape(2, -1)
-        mean, swing, offset = sums[0], sums[1], sums[0]
+        mean, swing = _mean_and_swing(parts)
+        offset: Floats | None = mean
         first, last = psi[0].astype(np.float64).ravel(), psi[-1].astype(np.float64).ravel()
         sizes = _sizes(parts) if sizes is None else sizes.astype(np.float64)
         shift = count * float(mean.dot(mean))
@@ -202,6 +202,20 @@ def subsample_size(rows: int, seen: int) -> int:
 def _minus(features: Floats, negative: int) -> float:
     """The summed squares of the last `negative` features."""
     return float(np.square(features[..., -negative:]).sum()) if negative else 0.0
+
+
+def _mean_and_swing(parts: Floats) -> tuple[Floats, Floats]:
+    """What the weights of `halves` give. BLAS takes a third as long to sum each half by itself."""
+    count = parts.shape[1]
+    half = count // 2
+    ones = unit_weights(half, parts.dtype.char)
+    early, late = (ones @ parts[:, :half]).ravel(), (ones @ parts[:, count - half :]).ravel()
+    swing = early - late
+    early += late
+    if count % 2:
+        early += parts[:, half].ravel()
+    early /= count
+    return early, swing
 
 
 def _sizes(parts: Floats) -> Floats:

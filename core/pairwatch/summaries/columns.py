@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pairwatch.arrays import Floats
+from pairwatch.arrays import Floats, unit_weights
 from pairwatch.summaries.moments import block_means
 from pairwatch.value import value
 
@@ -27,9 +27,14 @@ class ColumnSums:
             values = y - x
             sizes = np.subtract(np.abs(y, out=y), np.abs(x, out=x), out=y)
         blocks = block_means(values, block), block_means(sizes, block)
-        ones = np.ones(len(blocks[0]), x.dtype)
+        ones = unit_weights(len(blocks[0]), x.dtype.char)
         sums = [ones @ term for term in blocks]
-        squares = [ones @ np.square(term, out=term) for term in blocks]
+        squares = [
+            np.vecdot(term.T, term.T)
+            if term.strides[0] == term.itemsize
+            else ones @ np.square(term, out=term)
+            for term in blocks
+        ]
         return cls(len(ones), np.array((sums, squares), np.float64))
 
     def __add__(self, later: "ColumnSums") -> "ColumnSums":
