@@ -3,7 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -17,17 +17,12 @@ from pairwatch.state import State
 from pairwatch.stream import Backlog
 
 
-class _Now(NamedTuple):
-    state: State
-    backlog: Backlog | None
-    needs: int
-
-
 class Intake(ABC):
     """The input side of a `Monitor` and of a `Shard`. One assignment commits each change."""
 
     _plan: Plan
-    _now: _Now
+    _now: tuple[State, Backlog | None, int]
+    """The state, the rows that wait, and how many must wait before there is work to do."""
 
     @property
     def settings(self) -> Settings:
@@ -78,7 +73,7 @@ class Intake(ABC):
             backlog, needs = Backlog.of(rest), self._needs(state)
         if self._plan.statistic.foreign and backlog is not None:
             self._try_kernel(state, backlog)
-        self._now = _Now(state, backlog, needs)
+        self._now = state, backlog, needs
 
     def copy(self) -> Self:
         """An independent copy in the same state. It costs next to nothing."""
@@ -94,7 +89,7 @@ class Intake(ABC):
 
     @property
     def _state(self) -> State:
-        return self._now.state
+        return self._now[0]
 
     def _latest(self) -> Floats | None:
         """The most recent rows, waiting ones included."""
@@ -107,7 +102,7 @@ class Intake(ABC):
         return state, backlog.joined() if backlog else None
 
     def _set(self, state: State, rows: Floats | None) -> None:
-        self._now = _Now(state, Backlog.of(rows), self._needs(state))
+        self._now = state, Backlog.of(rows), self._needs(state)
 
     def _given(self) -> dict[str, object]:
         return {"plan": self._plan, "kernel": self._plan.statistic.kernel}

@@ -7,6 +7,8 @@ import numpy as np
 
 from pairwatch.arrays import Floats, Kernel
 
+_TINY = np.finfo(np.float64).tiny
+
 
 def _gap(a: Floats, b: Floats) -> Floats:
     gap = np.subtract(a, b, dtype=np.float64)
@@ -55,7 +57,7 @@ def spatial_kendall(a: Floats, b: Floats) -> Floats:
     first *= first
     second *= second
     first += second
-    first += np.finfo(np.float64).tiny
+    first += _TINY
     product /= first
     return product
 

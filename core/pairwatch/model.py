@@ -93,6 +93,12 @@ class Model:
         return self.plan.null(self.layout.y > 0)
 
     @cached_property
+    def targets(self) -> tuple[tuple[float, float], ...]:
+        """What an interval may leave: the limits if there are any, and then the null."""
+        null = None if self.null is None else (self.null, self.null)
+        return tuple(target for target in (self.plan.settings.limits, null) if target)
+
+    @cached_property
     def bounds(self) -> tuple[float, float]:
         return self.plan.bounds(self.layout.y > 0)
 

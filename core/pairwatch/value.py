@@ -19,6 +19,8 @@ def value(cls: type[T]) -> type[T]:
 class Deferred:
     """A tuple of numbers that is worked out when it is first read, and stored as a plain one."""
 
+    __slots__ = ("_numbers", "_work")
+
     def __init__(self, work: Callable[[], tuple[float, ...]]) -> None:
         self._work = work
         self._numbers: tuple[float, ...] = ()

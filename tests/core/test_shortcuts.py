@@ -12,14 +12,18 @@ from hypothesis import strategies as st
 from pairwatch import InputError, Monitor
 from pairwatch.estimators.fourier import Fourier
 from pairwatch.estimators.scaling import Scaling
+from pairwatch.estimators.waves import DIRECT, TANGENT
+from pairwatch.evidence import screen
 from pairwatch.evidence.evidence import Evidence
 from pairwatch.judges import ladder
 from pairwatch.pieces import Pieces
 from pairwatch.summaries.cloud import Cloud
+from pairwatch.summaries.columns import ColumnSums
 from tests.core.cases import CASES
 from tests.core.streams import fed
 
 ROWS = st.integers(0, 6)
+WAYS = pytest.mark.parametrize("way", [DIRECT, TANGENT], ids=["direct", "tangent"])
 LINEAR = ["variance", "one variance", "covariance", "kendall", "gmd in blocks"]
 LINEAR += ["one gmd with limits", "gmd with a reference", "mmd by lags"]
 
@@ -82,16 +86,61 @@ def test_scaling_follows_its_formula_in_every_precision_and_order(columns, origi
     assert scaled.dtype == (np.float32 if outlier == 20 else np.float64)
 
 
+@WAYS
+def test_waves_are_right_to_single_precision_even_at_the_poles_of_the_tangent(way):
+    quarters = (np.arange(-1200, 1201) * np.pi / 2).astype(np.float32)
+    nearby = [np.nextafter(quarters, np.float32(end)) for end in (-np.inf, np.inf)]
+    angles = np.concatenate([quarters, *nearby, np.linspace(-2000, 2000, 10**5, dtype=np.float32)])
+    cosines, sines = np.empty_like(angles), angles * way.fraction
+    way.turn(np.full_like(angles, -0.75), cosines, sines)
+    exact = -0.75 * np.exp(1j * angles.astype(float))
+    np.testing.assert_allclose((cosines, sines), (exact.real, exact.imag), rtol=0, atol=1e-6)
+
+
+@WAYS
+@pytest.mark.parametrize("origin", [0, 1e7])
+def test_swapped_arms_give_exactly_the_opposite_features_and_equal_arms_none(way, origin):
+    rng = np.random.default_rng(3)
+    x, y = origin + rng.normal(size=(2, 500, 3))
+    fourier = Fourier.gaussian(3, 1.0, rng)
+    forth, back = (fourier.half_difference(*arms, way)[0] for arms in ((x, y), (y, x)))
+    a, b = x @ fourier.frequencies, y @ fourier.frequencies
+    np.testing.assert_allclose(forth[:, 0], (np.sin(b) - np.sin(a)) / 2, atol=1e-5)
+    np.testing.assert_array_equal(forth, -back)
+    assert not fourier.half_difference(x, x, way)[0].any()
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 8, 9])
+def test_a_cloud_has_the_mean_and_the_halves_of_any_count(count):
+    psi = np.random.default_rng(4).normal(size=(count, 6))
+    swing = psi[: count // 2].sum(axis=0) - psi[::-1][: count // 2].sum(axis=0)
+    for vectors in (psi.copy(), psi.copy("F"), psi.reshape(count, 2, 3).copy()):
+        cloud = Cloud.of(vectors, 0, count, 0.5)
+        assert (*cloud.mean, cloud.swings) == pytest.approx((*psi.mean(axis=0), swing @ swing))
+
+
+@pytest.mark.parametrize("block", [1, 4])
+@pytest.mark.parametrize("arms", [1, 2])
+@pytest.mark.parametrize("order", "CF")
+def test_column_sums_follow_their_formula_in_either_order(order, arms, block):
+    x, y = np.random.default_rng(5).normal(size=(2, 40, 3))
+    terms = np.array([x, np.abs(x)] if arms == 1 else [y - x, np.abs(y) - np.abs(x)])
+    means = terms.reshape(2, -1, block, 3).mean(axis=2)
+    found = ColumnSums.of(x.copy(order), None if arms == 1 else y.copy(order), block)
+    np.testing.assert_allclose(found.sums, (means.sum(axis=1), (means**2).sum(axis=1)))
+
+
+@WAYS
 @pytest.mark.parametrize("columns", [1, 3, 20])
 @pytest.mark.parametrize("design", [Fourier.gaussian, Fourier.distance])
-def test_features_in_parts_give_the_cloud_of_plain_sines(design, columns):
+def test_features_in_parts_give_the_cloud_of_plain_sines(design, columns, way):
     rng = np.random.default_rng(2)
     x, y = rng.normal(size=(2, 1100, columns))
     fourier = design(columns, columns**0.5, rng)
     a, b = (arm @ fourier.frequencies for arm in (x, y))
     weights = 0.5 if fourier.amplitudes is None else 0.5 * np.tile(fourier.amplitudes, 2)
     psi = weights * np.hstack((np.sin(b) - np.sin(a), np.cos(a) - np.cos(b)))
-    parts, sizes = fourier.half_difference(x, y)
+    parts, sizes = fourier.half_difference(x, y, way)
     clouds = (
         Cloud.of(parts.copy("K"), 0, 1100, 0.5, 0.0, sizes),
         Cloud.of(parts, 0, 30, 0.5, 0.0, sizes),
@@ -108,11 +157,11 @@ def test_features_in_parts_give_the_cloud_of_plain_sines(design, columns):
 
 
 @pytest.mark.parametrize("name", LINEAR)
-def test_the_screen_has_the_true_estimate_and_never_understates_the_margin(name):
+def test_the_screen_has_the_true_estimate_and_is_never_too_wide(name):
     case = CASES[name]
     monitor = case.monitor()
     monitor.update(*case.rows(500))
-    state = monitor._now.state
+    state = monitor._state
     model, carry, stretches = state.model, state.stream.carry, []
     for seed, (rows, move) in enumerate([(700, 0), (350, 0.5), (70, 300)]):
         arms = case.rows(rows, seed, change_at=200)
@@ -121,12 +170,15 @@ def test_the_screen_has_the_true_estimate_and_never_understates_the_margin(name)
         whole = sum(stretches[-2::-1], stretches[-1])
         variance = model.linear.read(whole.linear).variance
         for floor in (0, variance / 2, 2 * variance):
-            rough = Evidence.overstated(model, stretches, 1e-3, floor)
+            band = screen.narrowest(model, stretches, floor)
             true = Evidence(model, whole, None, 1e-3, floor)
-            assert rough.interval()[1] == pytest.approx(true.interval()[1], rel=1e-9)
-            assert rough.margin(0.2) >= true.margin(0.2) - 1e-9 * abs(true.interval()[1])
+            least, estimate, most = true.interval()
+            low, high = band.interval(model.plan.settings.alpha, 1e-3)
+            assert band.estimate == pytest.approx(estimate, rel=1e-9)
+            assert min(low - least, most - high) >= -1e-9 * abs(estimate)
+            assert screen.could_cross(model, band, 0.2, 1e-3) or true.margin(0.2) <= 0
         if not case.reference:
-            assert rough.interval() == pytest.approx(true.interval(), rel=1e-6)
+            assert (low, high) == pytest.approx((least, most), rel=1e-6)
 
 
 def watched(monitor, arms):
@@ -141,8 +193,7 @@ def watched(monitor, arms):
 
 def assert_the_screen_leaves_no_trace(monitor, *arms):
     screened, few = watched(monitor.copy(), arms)
-    undecided = mock.Mock(margin=lambda *level: 1.0)
-    with mock.patch.object(Evidence, "overstated", return_value=undecided):
+    with mock.patch.object(screen, "could_cross", return_value=True):
         plain, many = watched(monitor, arms)
     assert screened == plain
     assert few < many / 2

@@ -1,12 +1,8 @@
 """One window's evidence against the null or the limits, as a function of alpha."""
 
 import math
-from collections.abc import Sequence
-
-import numpy as np
 
 from pairwatch.estimators.features import Landmarks
-from pairwatch.estimators.linear import LinearFit
 from pairwatch.evidence.bands import Ball, GaussianBand, distance, upsilon
 from pairwatch.evidence.martingale import log_e_value
 from pairwatch.evidence.sage import Spectrum
@@ -14,7 +10,6 @@ from pairwatch.model import Model
 from pairwatch.reading import Reading
 from pairwatch.summaries.summary import Summary
 
-NO_WEIGHTS = np.empty(0)
 SMALLEST_P = 1e-20
 FEWEST_ROWS = 10
 """However early `start` is, an asymptotic test says nothing on fewer."""
@@ -39,47 +34,22 @@ class Evidence:
     """
 
     def __init__(
-        self,
-        model: Model,
-        summary: Summary,
-        spectrum: Spectrum | None,
-        share: float,
-        floor: float,
-        fit: LinearFit | None = None,
+        self, model: Model, summary: Summary, spectrum: Spectrum | None, share: float, floor: float
     ) -> None:
         self._model, self._summary, self._spectrum = model, summary, spectrum
         self._share, self.rows = share, summary.rows
         settings, null, cloud = model.plan.settings, model.null, summary.cloud
         landmarks = isinstance(model.features, Landmarks)
         self._sharp = cloud is not None and not model.reference and (landmarks or null == 0)
-        self._targets = [settings.limits] if settings.limits else []
-        # Landmarks can be blind to a change that the band sees, so there both tests run.
-        if null is not None and (landmarks or not self._sharp):
-            self._targets.append((null, null))
+        # The sharp test takes the null from the band. But landmarks can be blind to a change that
+        # the band sees, so there both test it.
+        self._targets = model.targets[:-1] if self._sharp and not landmarks else model.targets
         self._split = settings.family * (2 if self._sharp and self._targets else 1)
         self._alpha = settings.alpha / self._split
-        if model.linear and summary.linear:
-            fit = model.linear.read(summary.linear)
+        fit = model.linear.read(summary.linear) if model.linear and summary.linear else None
         self._fit, self._gaussian = fit, fit and GaussianBand(model, fit, floor)
         self._ball: Ball | None = None
         self._known: tuple[float, float] | None = None
-
-    @classmethod
-    def overstated(
-        cls, model: Model, stretches: Sequence[Summary], share: float, floor: float
-    ) -> "Evidence":
-        """For the sum of stretches that have no cloud, as if its variance were `floor`.
-
-        Its margin is never below the true one, and it needs no scatter matrix.
-        """
-        assert model.linear is not None
-        rows, count, linear = 0, 0, []
-        for stretch in stretches:
-            assert stretch.linear is not None
-            rows, count = rows + stretch.rows, count + stretch.linear.count
-            linear.append(stretch.linear)
-        fit = LinearFit(model.linear.estimate(*linear), 0.0, count, 0.0, NO_WEIGHTS)
-        return cls(model, Summary(rows, None, None, None), None, share, floor, fit)
 
     def margin(self, alpha: float, share: float | None = None) -> float:
         """Positive if it crosses at this alpha, and this share if another is given. It rises."""

@@ -3,9 +3,11 @@
 import math
 from dataclasses import replace
 from functools import partial, reduce
+from operator import attrgetter
 
 from scipy.special import zeta
 
+from pairwatch.evidence import screen
 from pairwatch.evidence.evidence import Evidence
 from pairwatch.judges.window import Window
 from pairwatch.model import Model
@@ -15,6 +17,7 @@ from pairwatch.value import Deferred, value
 RATIO = 4
 DECAY = 1.2
 ZETA = float(zeta(DECAY))
+_ROWS = attrgetter("rows")
 
 
 def period(model: Model) -> int:
@@ -63,10 +66,10 @@ class Rung:
         window = self.window
         generous = model.plan.settings.alpha**0.5, window.share**0.5
         if model.features is None:
-            rough = Evidence.overstated(model, stretches, window.share, window.floor)
-            if rough.margin(*generous) <= 0:
+            band = screen.narrowest(model, stretches, window.floor)
+            if not screen.could_cross(model, band, *generous):
                 span = Deferred(partial(_span, model, window, stretches))
-                return Rung(window, self.number, rough.rows, 1.0, span)
+                return Rung(window, self.number, sum(map(_ROWS, stretches)), 1.0, span)
         summary = _sum(stretches)
         spectrum = window.spectrum or guide.spectrum
         evidence = Evidence(model, summary, spectrum, window.share, window.floor)
