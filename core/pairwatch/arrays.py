@@ -16,4 +16,6 @@ Kernel = Callable[[Floats, Floats], Floats]
 @lru_cache(maxsize=16)
 def unit_weights(count: int, kind: str) -> Floats:
     """Ones, to be read only. A product with them is the quickest way to sum rows."""
-    return np.ones(count, kind)
+    ones = np.ones(count, kind)
+    ones.flags.writeable = False
+    return ones
