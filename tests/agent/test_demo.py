@@ -53,7 +53,6 @@ def test_a_terminal_gets_a_table():
 
 
 def test_a_taken_default_port_gives_way_to_a_free_one(cli, monkeypatch):
-    monkeypatch.setattr("pairwatch_agent.logs.configure", lambda *_: None)
     with socket.create_server(("127.0.0.1", 0)) as taken:
         address = f"127.0.0.1:{taken.getsockname()[1]}"
         monkeypatch.setattr(show, "DEFAULT_LISTEN", address)

@@ -27,7 +27,6 @@ def saved(tmp_path):
 @pytest.fixture
 def refusal(cli, monkeypatch):
     """What `run` and `check` both say of a config, having left its state file as it was."""
-    monkeypatch.setattr("pairwatch_agent.logs.configure", lambda secrets: None)
     monkeypatch.setattr("pairwatch_agent.service.Source", lambda *_: pytest.fail("it started"))
 
     def refuse(config):
