@@ -90,9 +90,9 @@ class Serial:
 
 
 @lru_cache(maxsize=256)
-def halves(count: int, kind: str) -> Floats:
+def halves(count: int) -> Floats:
     """Two rows of weights: the mean, and a contrast whose square is about `count` variances."""
-    weights = np.zeros((2, count), kind)
+    weights = np.zeros((2, count))
     weights[0] = 1 / count
     weights[1, : count // 2], weights[1, count - count // 2 :] = 1, -1
     return weights

@@ -179,6 +179,7 @@ def test_the_screen_has_the_true_estimate_and_is_never_too_wide(name):
             assert screen.could_cross(model, band, 0.2, 1e-3) or true.margin(0.2) <= 0
         if not case.reference:
             assert (low, high) == pytest.approx((least, most), rel=1e-6)
+            assert screen.could_cross(model, band, 0.2, 1e-3) == (true.margin(0.2) > 0)
 
 
 def watched(monitor, arms):

@@ -37,7 +37,7 @@ class Evidence:
         self, model: Model, summary: Summary, spectrum: Spectrum | None, share: float, floor: float
     ) -> None:
         self._model, self._summary, self._spectrum = model, summary, spectrum
-        self._share, self.rows = share, summary.rows
+        self._share = share
         settings, null, cloud = model.plan.settings, model.null, summary.cloud
         landmarks = isinstance(model.features, Landmarks)
         self._sharp = cloud is not None and not model.reference and (landmarks or null == 0)
@@ -53,7 +53,7 @@ class Evidence:
 
     def margin(self, alpha: float, share: float | None = None) -> float:
         """Positive if it crosses at this alpha, and this share if another is given. It rises."""
-        if self.rows < FEWEST_ROWS and not self._model.martingale:
+        if self._summary.rows < FEWEST_ROWS and not self._model.martingale:
             return -math.inf
         alpha, share = alpha / self._split, share or self._share
         margin = self._sharp_margin(alpha * share) if self._sharp else -math.inf

@@ -29,6 +29,7 @@ class ColumnSums:
         blocks = block_means(values, block), block_means(sizes, block)
         ones = unit_weights(len(blocks[0]), x.dtype.char)
         sums = [ones @ term for term in blocks]
+        # `vecdot` is the quicker only where a column lies together in memory.
         squares = [
             np.vecdot(term.T, term.T)
             if term.strides[0] == term.itemsize

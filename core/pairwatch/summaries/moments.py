@@ -45,7 +45,7 @@ class Moments:
             blocks = terms.mean(axis=0, keepdims=True)
         # From the first block, the mean of a constant column is exact.
         centred = blocks - blocks[0]
-        offset, swing = halves(len(blocks), "d") @ centred
+        offset, swing = halves(len(blocks)) @ centred
         centred -= offset
         mean, steps = blocks[0] + offset, blocks[1:] - blocks[:-1]
         return cls(
