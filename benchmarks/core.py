@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import peers, report
 from pairwatch import Monitor
-from pairwatch.record import MAX_POINTS
+from pairwatch.detectors.history import MAX_POINTS
 
 BATCH, BATCHES, ROUNDS, SETTLED = 1000, 48, 40, 1_000_000
 RNG = np.random.default_rng(0)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pairwatch.rows import MAX_MAGNITUDE
+from pairwatch.rows.layout import MAX_MAGNITUDE
 from pairwatch_agent.cells import (
     MISSING,
     WRONG_LENGTH,

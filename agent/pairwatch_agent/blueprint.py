@@ -11,7 +11,7 @@ import msgspec
 
 from pairwatch import InputError, Monitor, SettingError
 from pairwatch.settings import STATISTICS, Settings
-from pairwatch.statistics import look_up
+from pairwatch.statistics.statistic import look_up
 from pairwatch_agent import excerpts, paths
 from pairwatch_agent.cells import Fault, category
 from pairwatch_agent.config import Definition

@@ -5,7 +5,7 @@ import reprlib
 import unicodedata
 from typing import Any, NamedTuple
 
-from pairwatch.rows import MAX_COLUMNS, MAX_MAGNITUDE
+from pairwatch.rows.layout import MAX_COLUMNS, MAX_MAGNITUDE
 
 MISSING = "missing"
 WRONG_TYPE = "wrong_type"

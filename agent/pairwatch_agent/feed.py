@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pairwatch.errors import InputError, SettingError, StateError, suggestion
-from pairwatch.rows import MAX_COLUMNS
+from pairwatch.rows.layout import MAX_COLUMNS
 from pairwatch_agent import paths
 from pairwatch_agent.arms import Faults, Rows, read_arm
 from pairwatch_agent.cells import (

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from pairwatch.rows import MAX_COLUMNS
+from pairwatch.rows.layout import MAX_COLUMNS
 from pairwatch_agent.cells import as_float, is_missing
 
 Shape = int

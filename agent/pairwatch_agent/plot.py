@@ -12,9 +12,9 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pairwatch import chart
 from pairwatch.reading import Point
-from pairwatch.verdict import verdict
+from pairwatch.report import chart
+from pairwatch.report.verdict import verdict
 from pairwatch_agent.errors import UserError
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ Arrays with more axes broadcast, as long as the columns come last.
 
 import numpy as np
 
-from pairwatch.arrays import Floats, Kernel
+from pairwatch.rows.arrays import Floats, Kernel
 
 _TINY = np.finfo(np.float64).tiny
 

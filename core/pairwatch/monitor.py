@@ -7,25 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from pairwatch import calibration, details
-from pairwatch.arrays import Floats, Kernel
+from pairwatch.detectors.sequential import estimate_of
+from pairwatch.engine import calibration
+from pairwatch.engine.accumulator import Accumulator
+from pairwatch.engine.state import State
 from pairwatch.errors import InputError, SettingError, StateError
-from pairwatch.evidence.evidence import estimate_of
-from pairwatch.intake import Intake
-from pairwatch.model import Carry
-from pairwatch.pieces import Pieces
-from pairwatch.plan import Plan
 from pairwatch.reading import Details, Event, Point, Reading
-from pairwatch.rows import Layout
+from pairwatch.report import details
+from pairwatch.rows.arrays import Floats, Kernel
+from pairwatch.rows.layout import Layout
+from pairwatch.rows.view import Pieces
 from pairwatch.settings import Settings
-from pairwatch.state import State
-from pairwatch.statistics import REGISTRY, kernel_name, look_up
-from pairwatch.stored import CODEC
+from pairwatch.statistics.model import Carry
+from pairwatch.statistics.plan import Plan
+from pairwatch.statistics.statistic import REGISTRY, kernel_name, look_up
+from pairwatch.storage.tags import CODEC
 
 MIN_REFERENCE = 100
 
 
-class Monitor(Intake):
+class Monitor(Accumulator):
     """An anytime-valid confidence sequence for one statistic, in fixed memory.
 
     `statistic` is a name or a vectorised symmetric kernel `h(a, b)`; `settings` are the fields of

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pairwatch import paper
-from pairwatch.arrays import Floats
 from pairwatch.paper.pointwise import gamma_pointwise
+from pairwatch.rows.arrays import Floats
 
 from . import shortcuts
 from .design import ALPHA, START, Design, Sizes, draw, draw_elliptical, truth

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import integrate, stats
 
-from pairwatch.arrays import Floats
+from pairwatch.rows.arrays import Floats
 
 Sizes = NDArray[np.int64]
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pairwatch import paper
-from pairwatch.arrays import Floats
+from pairwatch.rows.arrays import Floats
 
 from .coverage import COLD_LAWS, COLD_STARTS, STATISTICS, Coverage
 from .design import ALPHA, LAWS, Sizes

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from pairwatch import paper
-from pairwatch.arrays import Floats
 from pairwatch.paper.spectrum import fourth_root
+from pairwatch.rows.arrays import Floats
 
 from .design import Sizes
 

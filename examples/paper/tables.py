@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from pairwatch.arrays import Floats
+from pairwatch.rows.arrays import Floats
 
 from .coverage import Coverage
 from .design import ALPHA, BOUNDARIES, START, Design

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pairwatch import paper
-from pairwatch.arrays import Floats
 from pairwatch.paper.pointwise import pointwise_upper
 from pairwatch.paper.weights import Weights
+from pairwatch.rows.arrays import Floats
 
 from .design import ALPHA, BOUNDARIES, START, Design, Sizes, draw
 from .shortcuts import mmd_steps

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pairwatch import Monitor
-from pairwatch.statistics import REGISTRY
+from pairwatch.statistics.statistic import REGISTRY
 
 
 def product(a, b):

@@ -7,7 +7,7 @@ import gzip
 import json
 from dataclasses import asdict
 
-from pairwatch.codec import FORMAT
+from pairwatch.storage.codec import FORMAT
 from tests.core.cases import CASES
 from tests.core.streams import DATA
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from pairwatch import InputError, Monitor
+from pairwatch.report.verdict import verdict
 from pairwatch.settings import STATISTICS
-from pairwatch.statistics import REGISTRY
-from pairwatch.verdict import verdict
+from pairwatch.statistics.statistic import REGISTRY
 from tests.core.cases import CASES
 
 pytestmark = pytest.mark.parametrize("mode", ["experiment", "watch"])

@@ -10,15 +10,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pairwatch import InputError, Monitor
-from pairwatch.estimators.fourier import Fourier
-from pairwatch.estimators.scaling import Scaling
-from pairwatch.estimators.waves import DIRECT, TANGENT
-from pairwatch.evidence import screen
-from pairwatch.evidence.evidence import Evidence
-from pairwatch.judges import ladder
-from pairwatch.pieces import Pieces
-from pairwatch.summaries.cloud import Cloud
+from pairwatch.detectors import restarts as ladder
+from pairwatch.detectors.sequential import Evidence
+from pairwatch.rows.view import Pieces
+from pairwatch.statistics import screen
+from pairwatch.statistics.estimators.fourier import Fourier
+from pairwatch.statistics.estimators.scaling import Scaling
+from pairwatch.statistics.estimators.sincos import DIRECT, TANGENT
 from pairwatch.summaries.columns import ColumnSums
+from pairwatch.summaries.features import Cloud
 from tests.core.cases import CASES
 from tests.core.streams import fed
 

@@ -13,8 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pairwatch import Monitor, StateError
-from pairwatch.codec import FORMAT, MAGIC
-from pairwatch.stored import CLASSES
+from pairwatch.storage.codec import FORMAT, MAGIC
+from pairwatch.storage.tags import CLASSES
 from tests.core.cases import CASES, product
 from tests.core.streams import DATA, fed
 
@@ -44,7 +44,7 @@ def test_the_fixtures_hold_every_stored_class():
 def test_a_longer_history_than_is_now_kept_opens_whole(monkeypatch):
     x = np.random.default_rng(0).normal(size=4_000_000)
     with monkeypatch.context() as patch:
-        patch.setattr("pairwatch.record.MAX_POINTS", 600)
+        patch.setattr("pairwatch.detectors.history.MAX_POINTS", 600)
         saved = fed("variance", x)
     monitor = Monitor.from_bytes(saved.to_bytes())
     assert monitor.history() == saved.history()

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pairwatch import InputError, Monitor
-from pairwatch.panel import Panel
-from pairwatch.shard import Calibration, Shard
-from pairwatch.summaries.cloud import Cloud
+from pairwatch.shards.merger import ShardMerger
+from pairwatch.shards.shard import Calibration, Shard
+from pairwatch.summaries.features import Cloud
 from pairwatch.summaries.moments import Moments
 from tests.core.cases import CASES
 from tests.core.streams import at_most, generators
@@ -55,7 +55,7 @@ class Cluster:
     """Shards and a panel that go through bytes at every step, as they do between processes."""
 
     def __init__(self, empty, partitions, first=None):
-        self.empty, self.panel, self.calibration = empty, Panel(first or empty), None
+        self.empty, self.panel, self.calibration = empty, ShardMerger(first or empty), None
         self.shards = {number: Shard(empty) for number in range(partitions)}
 
     def update(self, *arms):
@@ -66,8 +66,8 @@ class Cluster:
             self.shards[number] = Shard.from_bytes(self.empty, shard.to_bytes(), self.calibration)
         if self.calibration is None and (proposal := self.panel.calibrate(self.shards)):
             self.calibration = Calibration(self.empty, proposal)
-        self.panel.judge(self.shards, self.calibration)
-        self.panel = Panel.from_bytes(self.empty, self.panel.to_bytes())
+        self.panel.merge(self.shards, self.calibration)
+        self.panel = ShardMerger.from_bytes(self.empty, self.panel.to_bytes())
         return self.panel.monitor.reading()
 
 
@@ -102,24 +102,24 @@ def test_stale_missing_and_rebuilt_shards_count_nothing_twice():
     old = cluster.shards[0].copy()
     cluster.update(x[2000:4000])
     panel, calibration, other = cluster.panel, cluster.calibration, cluster.shards[1]
-    assert not panel.judge(cluster.shards, calibration)
+    assert not panel.merge(cluster.shards, calibration)
     other.update(x[4001::2])
-    assert not panel.judge({0: old, 1: other}, calibration)
-    assert not panel.judge({1: other}, calibration)
+    assert not panel.merge({0: old, 1: other}, calibration)
+    assert not panel.merge({1: other}, calibration)
     old.adopt(calibration)
     old.update(x[2000::2])
-    assert panel.judge({0: old, 1: other}, calibration)
+    assert panel.merge({0: old, 1: other}, calibration)
     reading = panel.monitor.reading()
     assert (reading.n, reading.estimate) == (6000, pytest.approx(x.var(ddof=1), rel=1e-12))
 
 
 def test_a_shard_of_another_layout_is_left_out():
     empty, rng = Monitor("gmd"), np.random.default_rng(3)
-    shards, panel = {0: Shard(empty), 1: Shard(empty)}, Panel(empty)
+    shards, panel = {0: Shard(empty), 1: Shard(empty)}, ShardMerger(empty)
     shards[0].update(rng.normal(size=(5, 2)))
     shards[1].update(rng.normal(size=500))
     calibration = Calibration(empty, panel.calibrate(shards))
-    panel.judge(shards, calibration)
+    panel.merge(shards, calibration)
     assert panel.monitor.n == 500
     with pytest.raises(InputError, match="other columns"):
         shards[0].adopt(calibration)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from pairwatch import Monitor
-from pairwatch.judges.ladder import Rung
-from pairwatch.judges.watch import FIRST_SHARE
+from pairwatch.detectors.restarts import Rung
+from pairwatch.detectors.watch import FIRST_SHARE
 from tests.core import oracle
 from tests.core.streams import at_most, crosses, fed, generators
 

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pairwatch import chart
 from pairwatch.reading import Details, Histogram, Point, Reading
+from pairwatch.report import chart
 from pairwatch.settings import Settings
 
 

@@ -7,7 +7,7 @@ import bqplot as bq
 import ipywidgets as w
 import numpy as np
 
-from pairwatch import chart
+from pairwatch.report import chart
 from pairwatch_widgets.markup import legend, show, styled
 
 _PIXELS_PER_LETTER = 6.6

@@ -9,8 +9,8 @@ import ipywidgets as w
 import numpy as np
 from bqplot.interacts import BrushIntervalSelector
 
-from pairwatch import chart
 from pairwatch.reading import Details
+from pairwatch.report import chart
 from pairwatch_widgets.canvas import Canvas
 from pairwatch_widgets.documents import History, Report
 from pairwatch_widgets.markup import clock, show, styled

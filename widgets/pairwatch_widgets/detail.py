@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import ipywidgets as w
 
-from pairwatch import chart
 from pairwatch.reading import Details
+from pairwatch.report import chart
 from pairwatch_widgets import markup
 from pairwatch_widgets.canvas import Canvas
 from pairwatch_widgets.course import Course

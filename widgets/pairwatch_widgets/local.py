@@ -5,7 +5,7 @@ from dataclasses import fields
 
 from pairwatch.monitor import Monitor
 from pairwatch.reading import Details, Point
-from pairwatch.verdict import verdict
+from pairwatch.report.verdict import verdict
 from pairwatch_widgets.documents import History, Report, TimedEvent, TimedPoint
 
 

@@ -5,7 +5,7 @@ import time
 from importlib.resources import files
 from typing import Any
 
-from pairwatch import chart
+from pairwatch.report import chart
 from pairwatch_widgets.documents import Report
 
 _DASHES = {"solid": "none", "dashed": "6 3", "dotted": "2 3", "dash_dotted": "7 2 2 2"}

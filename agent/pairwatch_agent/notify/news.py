@@ -6,7 +6,7 @@ from typing import Literal
 import msgspec
 
 from pairwatch.reading import Event
-from pairwatch.verdict import verdict
+from pairwatch.report.verdict import verdict
 from pairwatch_agent.snapshot import View
 
 Reason = Literal["recovered", "reset", "removed"]

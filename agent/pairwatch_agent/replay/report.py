@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import asdict
 
 from pairwatch.reading import Event, Reading
-from pairwatch.verdict import verdict
+from pairwatch.report.verdict import verdict
 from pairwatch_agent.files.table import Table
 from pairwatch_agent.replay.playback import Outcome
 from pairwatch_agent.terminal import printable

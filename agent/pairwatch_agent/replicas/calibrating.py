@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 
-from pairwatch.shard import Shard
+from pairwatch.shards.shard import Shard
 from pairwatch_agent.replicas.dossier import Dossier
 from pairwatch_agent.replicas.records import Fit, Seat
 from pairwatch_agent.replicas.state_log import Proposal

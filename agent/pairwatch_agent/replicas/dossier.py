@@ -6,8 +6,8 @@ from typing import TypeVar
 import msgspec
 
 from pairwatch import StateError
-from pairwatch.panel import Panel
-from pairwatch.shard import Calibration
+from pairwatch.shards.merger import ShardMerger
+from pairwatch.shards.shard import Calibration
 from pairwatch_agent.blueprint import Blueprint
 from pairwatch_agent.replicas.frames import Entry, Label
 from pairwatch_agent.replicas.records import Charter, Fit, Seat, Tally, Totals, Verdict
@@ -112,12 +112,12 @@ class Dossier:
     def crossings(self, seat: Seat) -> int:
         return verdict.crossings if (verdict := self.verdict(seat)) else 0
 
-    def panel(self, seat: Seat) -> Panel:
+    def panel(self, seat: Seat) -> ShardMerger:
         """A new object, as of the last verdict of the seat's present run."""
         verdict, empty = self.verdict(seat), self.blueprint.empty
         if verdict is None or verdict.run != seat.run:
-            return Panel(empty)
-        return Panel.from_bytes(empty, verdict.panel)
+            return ShardMerger(empty)
+        return ShardMerger.from_bytes(empty, verdict.panel)
 
     def totals(self) -> Totals | None:
         return self._read(self.totals_name(), Totals)

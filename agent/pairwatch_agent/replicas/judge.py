@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
-from pairwatch.shard import Shard
+from pairwatch.shards.shard import Shard
 from pairwatch_agent.counts import Counts
 from pairwatch_agent.kafka.survey import Survey
 from pairwatch_agent.logs import log
@@ -92,7 +92,7 @@ class Hearing:
         shapes, shards = calibrating.agreeing(dossier, seat, shaped)
         panel, old = dossier.panel(seat), dossier.verdict(seat)
         before, earlier = panel.monitor.n, dossier.crossings(seat) - panel.monitor.crossings
-        panel.judge(shards, calibration)
+        panel.merge(shards, calibration)
         monitor, rate, timeline = panel.monitor, Rate(), Timeline()
         heard, accepted = [s.heard for s in shares.values()], [s.accepted for s in shares.values()]
         if old and old.run == seat.run:

@@ -7,8 +7,8 @@ from typing import cast
 import msgspec
 
 from pairwatch import Monitor
-from pairwatch.panel import Panel
-from pairwatch.shard import Shard
+from pairwatch.shards.merger import ShardMerger
+from pairwatch.shards.shard import Shard
 from pairwatch_agent.blueprint import Blueprint
 from pairwatch_agent.config import Config
 from pairwatch_agent.errors import UserError
@@ -84,7 +84,7 @@ def _move(tracker: Tracker, saved: dict[str, Checkpoint], state: StateLog) -> st
             dropped += sum(lane.joiner.waiting)
             lane.abandon()
         shares[group], counts = share_of(lane, seat, 1), counts + seat.inherited
-        panel, shapes = Panel(own[group].monitor), lane.feed.shapes
+        panel, shapes = ShardMerger(own[group].monitor), lane.feed.shapes
         if panel.monitor.n:
             records[dossier.fit_name(seat)] = Fit(shapes, panel.calibrate({}))
         records[dossier.verdict_name(seat)] = _verdict(own[group], panel, lane)
@@ -143,7 +143,7 @@ def _lane(blueprint: Blueprint, chapter: Chapter) -> Lane:
     return lane
 
 
-def _verdict(view: View, panel: Panel, lane: Lane) -> Verdict:
+def _verdict(view: View, panel: ShardMerger, lane: Lane) -> Verdict:
     return Verdict(
         run=view.run,
         basis={},

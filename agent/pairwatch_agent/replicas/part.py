@@ -6,8 +6,8 @@ from typing import cast
 import msgspec
 
 from pairwatch import InputError, Monitor
-from pairwatch.calibration import CALIBRATION_ROWS
-from pairwatch.shard import Shard
+from pairwatch.engine.calibration import CALIBRATION_ROWS
+from pairwatch.shards.shard import Shard
 from pairwatch_agent.cells import REFUSED
 from pairwatch_agent.config import Definition
 from pairwatch_agent.counts import Counts

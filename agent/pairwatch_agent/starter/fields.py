@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, Literal
 
-from pairwatch.rows import MAX_COLUMNS
+from pairwatch.rows.layout import MAX_COLUMNS
 from pairwatch_agent.cells import as_float, is_missing
 
 Kind = Literal["number", "vector", "label", "id or time", "other"]

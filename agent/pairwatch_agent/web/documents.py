@@ -4,7 +4,7 @@ from dataclasses import asdict, fields
 from typing import Any
 
 from pairwatch.reading import Point
-from pairwatch.verdict import verdict
+from pairwatch.report.verdict import verdict
 from pairwatch_agent.pipeline import GROUP_OVERFLOW
 from pairwatch_agent.snapshot import View
 

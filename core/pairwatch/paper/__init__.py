@@ -4,7 +4,7 @@ The paper is "Asymptotic Anytime-Valid Inference for U-statistics". This package
 that `Monitor` is measured against, and keeps the paper's faults: docs/paper.md lists them.
 """
 
-from pairwatch.gaussian import gamma_gm, gamma_lil
+from pairwatch.boundaries.gaussian import gamma_gm, gamma_lil
 from pairwatch.kernels import gmd, variance
 from pairwatch.paper.degenerate import Bound, algorithm_2
 from pairwatch.paper.kernels import mmd, spatial_kendall

@@ -8,8 +8,8 @@ from numbers import Integral, Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pairwatch.arrays import Floats
 from pairwatch.errors import InputError, SettingError, suggestion
+from pairwatch.rows.arrays import Floats
 
 SEQUENTIAL = ("gm", "lil")
 BOUNDARIES = (*SEQUENTIAL, "pointwise")

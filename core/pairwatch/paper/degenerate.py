@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pairwatch.arrays import Kernel
+from pairwatch.boundaries.gaussian import ETA, S
 from pairwatch.errors import InputError
-from pairwatch.gaussian import ETA, S
 from pairwatch.paper.arguments import (
     BOUNDARIES,
     as_rows,
@@ -22,6 +21,7 @@ from pairwatch.paper.pointwise import check_pointwise_alpha, pointwise_upper
 from pairwatch.paper.sage import sage_upper
 from pairwatch.paper.spectrum import Spectrum, fourth_root, subsample_size
 from pairwatch.paper.weights import DATA_DRIVEN, Weights, check_weights
+from pairwatch.rows.arrays import Kernel
 
 _LARGEST_GRAM = 10_000
 

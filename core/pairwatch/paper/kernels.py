@@ -1,9 +1,9 @@
 """The kernels of section 4 that need particular columns, with a check that they got them."""
 
 from pairwatch import kernels
-from pairwatch.arrays import Floats, Kernel
 from pairwatch.errors import InputError
 from pairwatch.paper.arguments import check_between
+from pairwatch.rows.arrays import Floats, Kernel
 
 
 def spatial_kendall(a: Floats, b: Floats) -> Floats:

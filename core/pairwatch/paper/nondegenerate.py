@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from pairwatch.arrays import Kernel
-from pairwatch.gaussian import ETA, S, gamma_gm, gamma_lil
+from pairwatch.boundaries.gaussian import ETA, S, gamma_gm, gamma_lil
 from pairwatch.paper.arguments import BOUNDARIES, as_rows, check_boundary, monitoring_times
 from pairwatch.paper.pairs import Pairs
 from pairwatch.paper.pointwise import gamma_pointwise
+from pairwatch.rows.arrays import Kernel
 
 
 @dataclass(frozen=True, slots=True)

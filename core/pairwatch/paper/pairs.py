@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pairwatch.arrays import Floats, Kernel
 from pairwatch.errors import InputError, SettingError
+from pairwatch.rows.arrays import Floats, Kernel
 
 _SYMMETRY_PROBES = 64
 

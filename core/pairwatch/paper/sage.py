@@ -2,7 +2,7 @@
 
 import math
 
-from pairwatch.gaussian import ETA, S, g_inverse, gamma_lil
+from pairwatch.boundaries.gaussian import ETA, S, g_inverse, gamma_lil
 from pairwatch.paper.arguments import SEQUENTIAL, check_boundary, whole
 from pairwatch.paper.spectrum import Spectrum
 from pairwatch.paper.weights import DATA_DRIVEN, Weights, allocation, check_weights

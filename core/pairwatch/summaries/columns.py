@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pairwatch.arrays import Floats, unit_weights
+from pairwatch.rows.arrays import Floats, unit_weights
 from pairwatch.summaries.moments import block_means
 from pairwatch.value import value
 

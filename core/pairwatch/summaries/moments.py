@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pairwatch.arrays import Floats
-from pairwatch.dependence import Serial, halves
+from pairwatch.rows.arrays import Floats
+from pairwatch.summaries.dependence import Serial, halves
 from pairwatch.value import value
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pairwatch.arrays import Floats
-from pairwatch.dependence import Serial
+from pairwatch.rows.arrays import Floats
+from pairwatch.summaries.dependence import Serial
 from pairwatch.summaries.moments import Moments
 from pairwatch.value import value
 

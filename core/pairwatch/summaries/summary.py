@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from pairwatch.summaries.cloud import Cloud, subsample_size
 from pairwatch.summaries.columns import ColumnSums
+from pairwatch.summaries.features import Cloud, subsample_size
 from pairwatch.summaries.moments import Moments
 from pairwatch.summaries.quadratic import QuadraticMoments
 from pairwatch.value import value

@@ -1,0 +1,1 @@
+"""Time-uniform boundaries: Gaussian, SAGE and a martingale. They know no statistic."""

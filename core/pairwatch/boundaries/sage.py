@@ -1,0 +1,102 @@
+"""The SAGE boundary (Cai, Hu and Li, Theorem 5) with the small eigenvalues pooled."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import zeta
+
+from pairwatch.boundaries.gaussian import two_sided
+from pairwatch.rows.arrays import Floats
+from pairwatch.summaries.features import Cloud
+
+LEADS_FROM = 0.1
+REFRESH_AT = 1.25
+ETA, S = 1.5, 1.4
+LOG_ZETA = math.log(zeta(S))
+GRID = 1 / (1 + np.exp(-np.linspace(-8, 6, 71)))
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The shape of a cloud's spectrum, as of `count` observations: sizes that sum to at most 1."""
+
+    values: Floats
+    """In falling order."""
+    weights: str
+    count: int
+    spread: float
+
+    @classmethod
+    def of(cls, cloud: Cloud, weights: str) -> "Spectrum":
+        values = cloud.eigenvalues()[::-1]
+        size = float(np.trace(cloud.scatter())) if cloud.negative else float(values.sum())
+        # With nothing to go by, one eigenvalue is the shape with the widest boundary.
+        values = values / size if size > 0 else np.ones(1)
+        kept = values[np.abs(values) > 1e-9]
+        return cls(kept if len(kept) else np.ones(1), weights, cloud.count, cloud.spread)
+
+    def suits(self, cloud: Cloud) -> bool:
+        """Whether the cloud has grown too little for a fresh decomposition to be due."""
+        return cloud.count <= REFRESH_AT * self.count and cloud.spread <= REFRESH_AT * self.spread
+
+    @cached_property
+    def mirrored(self) -> "Spectrum":
+        """The spectrum of the negated kernel, whose upper boundary is this one's lower."""
+        return Spectrum(-self.values[::-1], self.weights, self.count, self.spread)
+
+    @cached_property
+    def leading(self) -> list[tuple[float, float]]:
+        """The eigenvalues that stand out, at most `n^(1/4)`, each with its share of alpha."""
+        size = float(np.abs(self.values).sum())
+        top = self.values[self.values >= LEADS_FROM * size][: int(self.count**0.25)]
+        ranks = np.arange(1, len(top) + 1)
+        shares = {
+            "data": top / size * (1 - 1e-6),
+            "polynomial": 6 / (math.pi * ranks) ** 2,
+            "exponential": (1 - math.exp(-2)) * np.exp(-2.0 * (ranks - 1)),
+        }[self.weights]
+        return list(zip(top.tolist(), shares.tolist(), strict=True))
+
+    @cached_property
+    def _tail(self) -> "Chernoff | None":
+        rest = self.values[len(self.leading) :]
+        return Chernoff(rest) if len(rest) else None
+
+    def upsilon(self, n: int, m: int, alpha: float, boundary: str) -> float:
+        """`n Upsilon(n)`: a bound on `sum lambda (W(n)^2 / n - 1)` for all `n >= m`.
+
+        The pooled sum is a martingale, so Doob's inequality bounds it on each epoch.
+        """
+        bound, left = 0.0, 1.0
+        for value, share in self.leading:
+            bound += value * (n * two_sided(boundary, n, alpha * share, m) ** 2 - 1)
+            left -= share
+        if self._tail is None:
+            return bound
+        epoch = int(math.log(n / m) / math.log(ETA))
+        surprise = S * math.log(epoch + 1) + LOG_ZETA - math.log(alpha * left)
+        return bound + m * ETA ** (epoch + 1) / n * self._tail.quantile(surprise)
+
+    def quantile(self, alpha: float) -> float:
+        """A bound on `sum lambda (Z^2 - 1)` at one fixed n, as for a reference sample."""
+        return self._whole.quantile(-math.log(alpha))
+
+    @cached_property
+    def _whole(self) -> "Chernoff":
+        return Chernoff(self.values)
+
+
+class Chernoff:
+    """The Chernoff bound of `sum lambda (Z^2 - 1)`. Any `u` is valid, so a grid of them serves."""
+
+    def __init__(self, values: Floats) -> None:
+        u = GRID / (2 * max(float(values.max()), 0.01 * float(np.abs(values).max())))
+        scaled = u[:, None] * values
+        self._inverse = 1 / u
+        self._offset = (-np.log1p(-2 * scaled) / 2 - scaled).sum(axis=1) / u
+
+    def quantile(self, surprise: float) -> float:
+        """The value that is passed with a probability of at most `exp(-surprise)`."""
+        return float(np.minimum.reduce(surprise * self._inverse + self._offset))

@@ -1,0 +1,1 @@
+"""Sequential detectors, which take summaries in order and remember the verdict."""

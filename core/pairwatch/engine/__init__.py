@@ -1,0 +1,1 @@
+"""The way from batches of rows to a detector: calibration, chunks and state."""

@@ -1,1 +1,0 @@
-"""From a summary to a verdict: intervals, tests and the rule that joins them."""

@@ -1,1 +1,0 @@
-"""Judges take summaries in order, check them, and remember the verdict. They are immutable."""

@@ -1,0 +1,1 @@
+"""A reading for people: its sentence, its details and its charts."""

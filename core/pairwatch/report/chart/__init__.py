@@ -1,0 +1,39 @@
+"""What the notebook and `replay --plot` draw, without a drawing library.
+
+Series and ticks are placed in a unit square, so that a renderer needs only linear axes.
+"""
+
+from pairwatch.report.chart.main import course, usual_logs
+from pairwatch.report.chart.panel import COLOURS, STYLES, Panel, Path, Style
+from pairwatch.report.chart.scale import Scale, Ticks
+from pairwatch.report.chart.sides import distributions, spectrum
+from pairwatch.report.chart.wording import (
+    DISTANCES,
+    SYMBOLS,
+    column,
+    figures,
+    notes,
+    number,
+    shorten,
+)
+
+__all__ = [
+    "COLOURS",
+    "DISTANCES",
+    "STYLES",
+    "SYMBOLS",
+    "Panel",
+    "Path",
+    "Scale",
+    "Style",
+    "Ticks",
+    "column",
+    "course",
+    "distributions",
+    "figures",
+    "notes",
+    "number",
+    "shorten",
+    "spectrum",
+    "usual_logs",
+]

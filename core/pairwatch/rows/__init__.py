@@ -1,0 +1,1 @@
+"""Checked input: what the caller passes, as arrays of numbers."""

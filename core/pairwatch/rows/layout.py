@@ -1,0 +1,182 @@
+"""Turning what the caller passes into checked arrays of numbers."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pairwatch.errors import InputError
+from pairwatch.rows.arrays import Floats
+from pairwatch.rows.view import Arms
+
+MAX_MAGNITUDE = 1e50
+"""Fourth powers of such values can still be summed for ever."""
+MAX_SQUARES = MAX_MAGNITUDE**2
+MAX_COLUMNS = 4096
+LABEL_LENGTH = 60
+
+Cells = NDArray[Any]
+DOUBLE = np.dtype(np.float64)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the first batch fixes: the width of each arm, its text columns and their names."""
+
+    x: int
+    y: int
+    """0 for one sample."""
+    text: tuple[int, ...]
+    """The positions in a row that hold category codes."""
+    flat: bool
+    """Whether x came as (n,), in which case a user's kernel gets (n,) too."""
+    x_names: tuple[str, ...] = ()
+    y_names: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, x: Any, y: Any) -> "Layout":
+        """The layout of a first batch."""
+        x_names = _names(x)
+        y_names = x_names if sorted(_names(y)) == sorted(x_names) else _names(y)
+        arms = [_cells("x", x, x_names)]
+        if y is not None:
+            arms.append(_cells("y", y, y_names))
+        firsts = [cell for arm in arms for cell in arm[:1].ravel().tolist()]
+        text = tuple(j for j, cell in enumerate(firsts) if isinstance(cell, str))
+        width = arms[1].shape[1] if y is not None else 0
+        flat = arms[0].shape[1] == 1 and np.ndim(x) < 2
+        return cls(arms[0].shape[1], width, text, flat, x_names, y_names)
+
+    def matches(self, other: "Layout") -> bool:
+        """Whether rows of the two layouts hold the same kinds of value in the same places."""
+        return (self.x, self.y, self.text) == (other.x, other.y, other.text)
+
+    def read(self, x: Any, y: Any, labels: dict[float, str]) -> Arms:
+        """The arms, whose values are still to `check`. The names of categories go into `labels`.
+
+        Arrays that hold doubles already are not copied.
+        """
+        if (y is None) != (self.y == 0):
+            takes = "both x and y" if self.y else "x alone"
+            raise InputError(f"this monitor takes {takes}, as its first batch did")
+        first = self._arm("x", x, 0, self.x, labels)
+        if y is None:
+            return (first,)
+        second = self._arm("y", y, self.x, self.y, labels)
+        if len(second) != len(first):
+            raise InputError(f"x and y must be as long, got {len(first)} and {len(second)} rows")
+        return first, second
+
+    def check(self, *columns: Floats) -> None:
+        """Raise `InputError` for a value that cannot be used. Takes whole rows, or the arms."""
+        for part in columns:
+            # One dot product clears nearly every batch, and NaN fails it too.
+            cells = part.ravel("K")
+            if not np.vdot(cells, cells) <= MAX_SQUARES:
+                self._check_values(np.hstack(columns))
+
+    def _arm(self, arm: str, values: Any, at: int, width: int, labels: dict[float, str]) -> Floats:
+        if (
+            type(values) is np.ndarray
+            and values.dtype is DOUBLE
+            and values.shape[1:] == (width,)
+            and not self.text
+        ):
+            return values
+        cells = _cells(arm, values, self.y_names if at else self.x_names)
+        if cells.shape[1] != width:
+            if not len(cells):
+                return np.empty((0, width))
+            raise InputError(
+                f"{arm} must have {width} column(s), as the first batch had, got shape "
+                f"{cells.shape}; one row has the shape (1, {width})"
+            )
+        if cells.dtype.kind != "O" and not self.text:
+            return cells.astype(DOUBLE, copy=False)
+        numbers = np.empty(cells.shape)
+        for j in range(width):
+            convert = _category if at + j in self.text else _number
+            for i, cell in enumerate(cells[:, j].tolist()):
+                try:
+                    numbers[i, j] = code = convert(cell)
+                except (TypeError, OverflowError):
+                    kind = "text" if convert is _category else "numbers"
+                    got = repr(cell)[:LABEL_LENGTH]
+                    raise InputError(
+                        f"{arm} column {j} holds {kind}, got {got} in row {i}"
+                    ) from None
+                if convert is _category:
+                    labels[code] = cell[:LABEL_LENGTH]
+        return numbers
+
+    def _check_values(self, rows: Floats) -> None:
+        for i, j in np.argwhere(~(np.abs(rows) <= MAX_MAGNITUDE))[:1]:
+            arm, column = ("x", j) if j < self.x else ("y", j - self.x)
+            raise InputError(
+                f"{arm} must be finite and at most {MAX_MAGNITUDE:g} in size, got {rows[i, j]} "
+                f"in row {i}, column {column}"
+            )
+
+
+def _names(values: Any) -> tuple[str, ...]:
+    """The column names of a pandas or polars frame, or the name of a series."""
+    if isinstance(name := getattr(values, "name", None), str) and np.ndim(values) == 1:
+        return (name,) if name else ()
+    return tuple(map(str, getattr(values, "columns", ())))
+
+
+def _cells(arm: str, values: Any, names: tuple[str, ...]) -> Cells:
+    """`values` as a two-dimensional array of numbers or of objects, in the order of `names`."""
+    cells = values if type(values) is np.ndarray else _array(arm, values)
+    if cells.dtype.kind not in "fiub":
+        if cells.dtype.kind not in "OUT":
+            raise InputError(f"{arm} must hold real numbers or text, got {cells.dtype}")
+        # Lists that mix numbers and text must not become all text.
+        cells = np.array(values if isinstance(values, list | tuple) else cells, dtype=object)
+    if cells.ndim < 2:
+        return cells.reshape(-1, 1)
+    if cells.ndim > 2 or not 0 < cells.shape[1] <= MAX_COLUMNS:
+        raise InputError(
+            f"{arm} must have the shape (n,) or (n, d) with d from 1 to {MAX_COLUMNS}, "
+            f"got {cells.shape}"
+        )
+    if len(names) > 1 and (found := _names(values)) and found != names:
+        if sorted(found) != sorted(names) or len(set(names)) < len(names):
+            odd = sorted(set(found) ^ set(names))[:5]
+            raise InputError(f"{arm} must have the columns of the first batch; these differ: {odd}")
+        return cells[:, [found.index(name) for name in names]]
+    return cells
+
+
+def _array(arm: str, values: Any) -> Cells:
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+        raise InputError(f"{arm} has masked values; drop those rows first")
+    try:
+        return np.asarray(values)
+    except ValueError:
+        raise InputError(f"the rows of {arm} must all be as long") from None
+
+
+def _number(cell: Any) -> float:
+    if isinstance(cell, str | bytes):
+        raise TypeError
+    return math.nan if cell is None else float(cell)
+
+
+def _category(cell: Any) -> float:
+    if not isinstance(cell, str):
+        raise TypeError
+    return _short_code(cell) if len(cell) <= LABEL_LENGTH else _code(cell)
+
+
+def _code(text: str) -> float:
+    """32 bits that stand for a category, alike on every machine."""
+    digest = hashlib.blake2s(text.encode("utf-8", "surrogatepass"), digest_size=4).digest()
+    return float(int.from_bytes(digest))
+
+
+_short_code = lru_cache(maxsize=4096)(_code)

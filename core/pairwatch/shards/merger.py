@@ -1,0 +1,133 @@
+"""One verdict over all the shards of a monitor."""
+
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from pairwatch.detectors.detection import Run
+from pairwatch.engine import calibration
+from pairwatch.engine.chunks import Stream
+from pairwatch.engine.state import State
+from pairwatch.errors import InputError
+from pairwatch.monitor import Monitor
+from pairwatch.rows.arrays import Floats
+from pairwatch.rows.layout import Layout
+from pairwatch.rows.view import Pieces
+from pairwatch.shards.shard import Calibration, Shard
+from pairwatch.statistics.model import Carry
+from pairwatch.storage.tags import CODEC
+from pairwatch.summaries.summary import Summary, total
+
+
+class ShardMerger:
+    """Judges the sum of cumulative shards, whoever made them, each time it is shown newer ones.
+
+    The judge is given the difference between that sum and the last, so showing a shard twice, or
+    one that another process rebuilt from the same rows, counts nothing twice.
+    """
+
+    def __init__(self, monitor: Monitor) -> None:
+        """Begin with an empty monitor, or go on from one whose rows the shards will not repeat."""
+        state, self._inherited = monitor._parts()
+        self._base = monitor.copy()
+        self._base._set(state, None)
+        self._seen: dict[int, int] = {}
+        self._total: Summary | None = None
+        self.monitor = monitor.copy()
+        """The verdict, to be read or stored, and never updated."""
+
+    def calibrate(self, shards: Mapping[int, Shard]) -> bytes | None:
+        """A proposed `Calibration`, once there are rows enough. All must adopt the same one."""
+        plan, state = self._base._plan, self._base._state
+        model = state.model
+        if state.run is None:
+            layout, rows = self._first_rows(shards)
+            if rows is None or len(rows) < state.needs(plan):
+                return None
+            first = rows[: state.needs(plan)]
+            fitted = replace(state, layout=layout).provisional_model(plan, first)
+            model = calibration.with_blocks(fitted, first)
+        return CODEC.dumps((model,), self._base._given())
+
+    def merge(self, shards: Mapping[int, Shard], adopted: Calibration | None) -> bool:
+        """Look at the latest shard of every partition, by number. True if `monitor` has changed.
+
+        Nothing happens while a shard is missing or older than one already judged.
+        """
+        if adopted is None:
+            return self._warm(shards)
+        ready = {}
+        for number, shard in sorted(shards.items()):
+            with suppress(InputError):  # Its owner will count those rows as rejected.
+                (twin := shard.copy()).adopt(adopted)
+                ready[number] = twin
+        seen = {number: shard.n for number, shard in ready.items()}
+        if any(seen.get(number, 0) < rows for number, rows in self._seen.items()):
+            return False
+        model, state = adopted.model, self._base._state
+        run = state.run or Run.begin(model)
+        if self._inherited is not None:
+            chunk, _ = model.summarise(Pieces(self._inherited), state.stream.carry)
+            run = run.advance(model, chunk)
+        summary = total(*(shard.summary() for shard in ready.values()))
+        if summary is not None and summary.rows > sum(self._seen.values()):
+            run = run.advance(model, summary - self._total if self._total else summary)
+        if run is state.run:
+            return False
+        latest = [shard._latest() for shard in ready.values() if shard.n]
+        stream = Stream(Carry(run.rows), tuple(rows for rows in latest if rows is not None))
+        state = State(model.layout, model, run, stream, state.labels)
+        if (rows := stream.latest(None)) is not None:
+            labels = dict(pair for shard in ready.values() for pair in shard._state.labels)
+            state = replace(state, stream=Stream(stream.carry, (rows,))).labelled(labels)
+        self._base._set(state, None)
+        self._inherited, self._seen, self._total = None, seen, summary
+        self.monitor = self._base.copy()
+        return True
+
+    def to_bytes(self) -> bytes:
+        state, (shown, waiting) = self._base._state, self.monitor._parts()
+        seen = tuple(self._seen.items())
+        parts = (state, self._inherited, seen, self._total, shown.layout, waiting)
+        return CODEC.dumps(parts, self._base._given())
+
+    @classmethod
+    def from_bytes(cls, empty: Monitor, data: bytes) -> "ShardMerger":
+        """`empty` is a monitor with the same settings, reference and kernel, and no rows."""
+        packed, panel = CODEC.open(data), cls(empty)
+        state = packed.item(0, State, empty._given())
+        panel._base._set(state, None)
+        panel._inherited = packed.item(1, np.ndarray | None, {})
+        panel._seen = dict(packed.item(2, tuple, {}))
+        panel._total = packed.item(3, Summary | None, {})
+        layout = packed.item(4, Layout | None, {})
+        panel.monitor._set(replace(state, layout=layout), packed.item(5, np.ndarray | None, {}))
+        return panel
+
+    def _warm(self, shards: Mapping[int, Shard]) -> bool:
+        """Before there is a calibration, show the rows so far as a monitor that is warming up."""
+        state = self._base._state
+        if state.run is not None:
+            return False
+        layout, rows = self._first_rows(shards)
+        if rows is None or not self.monitor.n < len(rows) < state.needs(self._base._plan):
+            return False
+        self.monitor = self._base.copy()
+        self.monitor._set(replace(state, layout=layout), rows)
+        return True
+
+    def _first_rows(self, shards: Mapping[int, Shard]) -> tuple[Layout | None, Floats | None]:
+        """The waiting rows, shard after shard, of the layout that most of them have."""
+        parts = (shard._parts() for _, shard in sorted(shards.items()))
+        waiting = [(s.layout, rows) for s, rows in parts if s.layout and rows is not None]
+        votes: Counter[Layout] = Counter()
+        for layout, rows in waiting:
+            votes[layout] += len(rows)
+        winner = self._base._state.layout or max(votes, key=votes.__getitem__, default=None)
+        batches = [rows for layout, rows in waiting if winner and layout.matches(winner)]
+        if self._inherited is not None:
+            batches.insert(0, self._inherited)
+        return winner, np.concatenate(batches) if batches else None

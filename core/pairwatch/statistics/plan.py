@@ -1,0 +1,90 @@
+"""Settings and a statistic together: what goes with what, and which defaults follow."""
+
+from dataclasses import dataclass
+
+from pairwatch.errors import InputError, SettingError
+from pairwatch.settings import Settings
+from pairwatch.statistics.statistic import Statistic
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that is known of a monitor before its first row. Refuses settings that conflict."""
+
+    settings: Settings
+    statistic: Statistic
+    has_reference: bool
+
+    def __post_init__(self) -> None:
+        settings, statistic, name = self.settings, self.statistic, self.settings.statistic
+        if settings.regime == "degenerate" and not (statistic.features or statistic.foreign):
+            raise SettingError("regime", f"cannot be 'degenerate' for {name}, which is not")
+        if settings.regime == "nondegenerate" and statistic.kernel is None:
+            raise SettingError("regime", f"cannot be 'nondegenerate' for {name}")
+        if settings.bandwidth != "auto" and not statistic.features:
+            raise SettingError("bandwidth", f"serves mmd, energy and independence, not {name}")
+        if self.has_reference and not (
+            self.two_sample or not (statistic.features or self.degenerate)
+        ):
+            raise SettingError("reference", f"cannot be used with {name} in this regime")
+        if settings.boundary == "martingale":
+            if not self.two_sample or self.has_reference:
+                problem = "'martingale' tests pairs with mmd or energy, without a reference"
+                raise SettingError("boundary", problem)
+            if settings.limits or settings.null:
+                raise SettingError("boundary", "'martingale' tests a null of 0 and takes no limits")
+        if statistic.features:
+            self._check_targets(statistic.bounds)
+
+    @property
+    def degenerate(self) -> bool:
+        """Whether the statistic is summed through features and judged by their spectrum."""
+        regime = self.settings.regime
+        return regime == "degenerate" or (regime == "auto" and bool(self.statistic.features))
+
+    @property
+    def two_sample(self) -> bool:
+        """Whether this is a distance between two laws, through features."""
+        return self.degenerate and self.statistic.features in ("gaussian", "distance")
+
+    def null(self, two_arms: bool) -> float | None:
+        """Limits say which differences are tolerable, so with them no null is implied."""
+        compares = two_arms or self.has_reference or self.degenerate
+        implied = 0.0 if compares and self.settings.limits is None else None
+        return implied if self.settings.null is None else self.settings.null
+
+    def bounds(self, two_arms: bool) -> tuple[float, float]:
+        """The values that the statistic, or a difference of two, can take."""
+        low, high = self.statistic.bounds
+        if self.statistic.features or not (two_arms or self.has_reference):
+            return low, high
+        return low - high, high - low
+
+    def check_shape(self, x: int | None, y: int | None, two_arms: bool) -> None:
+        """Refuse arms of these widths, where `None` is a width not known yet."""
+        statistic, name = self.statistic, self.settings.statistic
+        if self.has_reference and two_arms:
+            raise InputError("a monitor with a reference takes x alone")
+        if statistic.features and not (two_arms or self.has_reference):
+            raise InputError(f"{name} needs both x and y")
+        if statistic.columns and {x, y} - {None, statistic.columns}:
+            got = y if x in (None, statistic.columns) else x
+            raise InputError(
+                f"{name} needs {statistic.columns} columns in x, got {got}; "
+                "y is for a second arm with the same columns"
+            )
+        if x and y and x != y and statistic.features != "product":
+            raise InputError(f"x and y must have as many columns, got {x} and {y}")
+        try:
+            self._check_targets(self.bounds(two_arms))
+        except SettingError as error:
+            raise InputError(str(error)) from None
+
+    def _check_targets(self, bounds: tuple[float, float]) -> None:
+        """A target that the statistic can never have would cross at once."""
+        (low, high), null, limits = bounds, self.settings.null, self.settings.limits
+        possible = f"{self.settings.statistic} lies from {low:g} to {high:g}"
+        if null is not None and not low <= null <= high:
+            raise SettingError("null", f"cannot be {null:g}: {possible}")
+        if limits is not None and (limits[1] < low or limits[0] > high):
+            raise SettingError("limits", f"cannot be {list(limits)}: {possible}")

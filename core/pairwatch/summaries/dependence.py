@@ -1,0 +1,98 @@
+"""Serial dependence: choosing a block length during warm-up, and naming what is left after it."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from pairwatch.rows.arrays import Floats
+from pairwatch.settings import MAX_BLOCK
+
+MIN_BLOCKS = 50
+ALLOWANCE = 1.15
+"""Neighbouring blocks still touch, so the variance of blocks is taken this much larger."""
+EVIDENCE = 3.3
+"""A z-score that independent rows pass about once in 2,000 tries."""
+
+
+def block_length(terms: Floats) -> int:
+    """Five times the lag at which the terms' autocorrelation fades; 1 if it is not significant."""
+    if len(terms) < 32:
+        return 1
+    terms = terms - terms.mean(axis=0, dtype=np.float64)
+    sizes = np.sqrt(np.vecdot(terms, terms))
+    if not sizes.max() > 0:
+        return 1
+    # A few outliers must not hide the dependence of the rest.
+    typical = max(float(np.quantile(sizes, 0.9)), 1e-9 * sizes.max())
+    terms /= np.maximum(sizes, typical)[:, None]
+    terms -= terms.mean(axis=0)
+
+    def z_score(lags: range) -> float:
+        products = np.concatenate([np.vecdot(terms[lag:], terms[:-lag]) for lag in lags])
+        return float(products.sum() / max(np.linalg.norm(products), 1e-300))
+
+    if max(z_score(range(1, end + 1)) for end in (1, 4, 16)) < EVIDENCE:
+        return 1
+    lag = 2
+    while lag < len(terms) // 4 and z_score(range(lag, lag + lag // 2 + 1)) > 2:
+        lag += lag // 8 + 1
+    return 5 * lag
+
+
+@dataclass(frozen=True)
+class Serial:
+    """Two signs of dependence among `count` observations: a quick one and a slow one."""
+
+    count: int
+    spread: float
+    """Their summed squared deviations; 0 if nothing varies but for rounding."""
+    steps: float
+    """The summed squared steps between neighbours."""
+    swings: float
+    """The contrast between the halves of each chunk, as `halves` weights it."""
+    expected_swings: float
+    squared_sizes: float
+    """The sum of the chunks' squared lengths, which tells how noisy `swings` is."""
+
+    @property
+    def correlation(self) -> float | None:
+        """Of neighbours, from von Neumann's ratio."""
+        if not self.spread > 0:
+            return None
+        return min(max(1 - self.steps / (2 * self.spread), -1.0), 1.0)
+
+    def warning(self, block: int, wanted: int) -> str | None:
+        """What to tell the user, if blocks of this length leave the observations dependent."""
+        if (correlation := self.correlation) is None:
+            return None
+        # Rows that needed blocks are known to be dependent, so less evidence will do for them.
+        tolerated, evidence = (0.06, EVIDENCE) if block == 1 else (0.12, 2.4)
+        noise = math.sqrt(2 * self.squared_sizes) / self.count
+        advice = max(4 * block, 10)
+        if self.swings > self.expected_swings * (1.4 + 2 * EVIDENCE * noise * (1 + noise)) > 0:
+            ratio = self.swings / self.expected_swings
+            found = f"The data wanders {ratio:.1f} times as much as independent rows would"
+            advice = max(advice, int(min(10 * ratio * block, 1000)))
+        elif correlation > tolerated + evidence / math.sqrt(self.count):
+            found = f"Neighbouring observations are correlated ({correlation:.2f})"
+        elif wanted > 2 * block and correlation > tolerated - 1 / math.sqrt(self.count):
+            found = f"The warm-up called for blocks of {wanted} rows or more"
+        else:
+            return None
+        advice = min(max(advice, wanted), MAX_BLOCK)
+        return (
+            f"{found}, so false alarms are likelier than alpha and the interval is too narrow. "
+            f"Unless a real change explains it, set block to {advice} or more, "
+            "take out the trend or season, or sample less often."
+        )
+
+
+@lru_cache(maxsize=256)
+def halves(count: int) -> Floats:
+    """Two rows of weights: the mean, and a contrast whose square is about `count` variances."""
+    weights = np.zeros((2, count))
+    weights[0] = 1 / count
+    weights[1, : count // 2], weights[1, count - count // 2 :] = 1, -1
+    return weights
