@@ -24,6 +24,10 @@ class StateError(ValueError):
     """Saved state is damaged, is not pairwatch's, or comes from a newer release."""
 
 
+class NewerStateError(StateError):
+    """Saved state is sound, but holds what only a newer release knows."""
+
+
 def suggestion(word: object, known: Iterable[str]) -> str:
     """A clause that offers the nearest known word, or nothing if none is near.
 

@@ -1,4 +1,4 @@
-"""`Monitor`: rows in, readings out."""
+"""`Monitor`, which takes rows and gives readings."""
 
 import os
 import tempfile
@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from pairwatch.detectors.sequential import estimate_of
 from pairwatch.engine import calibration
 from pairwatch.engine.accumulator import Accumulator
 from pairwatch.engine.state import State
 from pairwatch.errors import InputError, SettingError, StateError
 from pairwatch.reading import Details, Event, Point, Reading
+from pairwatch.registry import REGISTRY
 from pairwatch.report import details
 from pairwatch.rows.arrays import Floats, Kernel
 from pairwatch.rows.layout import Layout
-from pairwatch.rows.view import Pieces
+from pairwatch.rows.view import RowsView
 from pairwatch.settings import Settings
 from pairwatch.statistics.model import Carry
 from pairwatch.statistics.plan import Plan
-from pairwatch.statistics.statistic import REGISTRY, kernel_name, look_up
-from pairwatch.storage.tags import CODEC
+from pairwatch.statistics.statistic import kernel_name, look_up
+from pairwatch.storage.codec import Packed, pack
 
 MIN_REFERENCE = 100
 
@@ -52,8 +52,8 @@ class Monitor(Accumulator):
     @property
     def crossings(self) -> int:
         """How often the monitor has crossed."""
-        run = self._state.run
-        return run.record.crossings if run else 0
+        detection = self._state.detection
+        return detection.history.crossings if detection else 0
 
     @property
     def columns(self) -> tuple[tuple[str, ...], ...]:
@@ -65,51 +65,53 @@ class Monitor(Accumulator):
 
     def reading(self) -> Reading:
         """The verdict at the last check of the boundary, with figures for every row so far."""
-        state, backlog, _ = self._now
-        if state.run is not None and state.model is not None:
-            return state.run.judge.reading(state.model, state.stream.waiting(state.model, backlog))
-        if backlog is None or backlog.size < 2:
-            return Reading(backlog.size if backlog else 0)
-        rows = backlog.joined()
+        state, pending, _ = self._now
+        if state.detection is not None and state.model is not None:
+            return state.detection.detector.reading(
+                state.model, state.chunks.waiting(state.model, pending)
+            )
+        if pending is None or pending.size < 2:
+            return Reading(pending.size if pending else 0)
+        rows = pending.joined()
         model = state.provisional_model(self._plan, rows)
-        estimate = estimate_of(model, model.summarise(Pieces(rows), Carry())[0])
+        estimate = model.estimate(model.summarise(RowsView(rows), Carry())[0])
         return Reading(len(rows), estimate=estimate, difference=model.subtracts)
 
     def history(self) -> tuple[Point, ...]:
         """A few hundred past readings, which span the whole run."""
-        run = self._state.run
-        return run.record.points if run else ()
+        detection = self._state.detection
+        return detection.history.points if detection else ()
 
     def events(self) -> tuple[Event, ...]:
         """The latest 64 crossings and clearings, oldest first."""
-        run = self._state.run
-        return run.record.events if run else ()
+        detection = self._state.detection
+        return detection.history.events if detection else ()
 
     def details(self) -> Details:
         """The spectrum, and histograms of the latest rows."""
         frozen = self.copy()
-        state, backlog, _ = frozen._now
+        state, pending, _ = frozen._now
         layout, model, rows = state.layout, state.model, frozen._latest()
         spectrum: tuple[tuple[float, ...], tuple[float, ...]] = ((), ())
-        if state.run is not None and model is not None:
-            shown = state.run.judge.shown(model, state.stream.waiting(model, backlog))
+        if state.detection is not None and model is not None:
+            shown = state.detection.detector.shown(model, state.chunks.waiting(model, pending))
             spectrum = details.spectrum_of(model, *shown)
         null = self._plan.null(layout.y > 0 if layout else self.takes_text)
         if layout is None or rows is None:
             return Details(null, self.settings.limits, *spectrum, ())
         reference = model.reference.rows if model and model.reference else None
-        ranking = frozen.reading().ranking if state.run else ()
+        ranking = frozen.reading().ranking if state.detection else ()
         histograms = details.histograms(layout, rows, reference, ranking, dict(state.labels))
         return Details(null, self.settings.limits, *spectrum, histograms)
 
     def to_bytes(self) -> bytes:
         """The whole state, versioned and checksummed. A user's kernel is stored by name only."""
-        return CODEC.dumps((self.settings, self._plan.has_reference, *self._parts()), self._given())
+        return pack((self.settings, self._plan.has_reference, *self._parts()), self._external())
 
     @classmethod
     def from_bytes(cls, data: bytes, kernel: str | Kernel | None = None) -> "Monitor":
         """The monitor that gave `data`. Stored state never runs code, so pass a `kernel` again."""
-        packed = CODEC.open(data)
+        packed = Packed(data)
         settings: Settings = packed.item(0, Settings, {})
         name = settings.statistic
         if name in REGISTRY and kernel is not None:
@@ -121,7 +123,7 @@ class Monitor(Accumulator):
             raise StateError(f"the state is of the kernel {name}, not of {given}")
         monitor = cls.__new__(cls)
         monitor._plan = Plan(settings, look_up(kernel or name), packed.item(1, bool, {}))
-        state = packed.item(2, State, monitor._given())
+        state = packed.item(2, State, monitor._external())
         monitor._set(state, packed.item(3, np.ndarray | None, {}))
         return monitor
 
@@ -134,6 +136,8 @@ class Monitor(Accumulator):
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
+            # State holds recent rows, so a new file is private and an old one keeps its mode.
+            draft.chmod(target.stat().st_mode & 0o7777 if target.exists() else 0o600)
             draft.replace(target)
 
     @classmethod
@@ -150,14 +154,14 @@ class Monitor(Accumulator):
     def _needs(self, state: State) -> int:
         return state.needs(self._plan)
 
-    def _consume(self, state: State, rows: Pieces) -> tuple[State, Floats]:
+    def _consume(self, state: State, rows: RowsView) -> tuple[State, Floats]:
         return state.consuming(self._plan, rows)
 
     def _referenced(self, reference: Any) -> State:
         labels: dict[float, str] = {}
         try:
             layout = Layout.of(reference, None)
-            rows = Pieces.of(None, layout.read(reference, None, labels)).copied()
+            rows = RowsView.of(None, layout.read(reference, None, labels)).copied()
             layout.check(rows)
             self._check_layout(layout)
             if len(rows) < MIN_REFERENCE:

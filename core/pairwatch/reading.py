@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from pairwatch.value import stored
+
 Status = Literal["warming", "undecided", "within", "crossed"]
 
 
+@stored("Reading")
 @dataclass(frozen=True)
 class Reading:
     """A monitor's verdict and the figures behind it. What is not known yet is `None`, never 0."""
@@ -38,6 +41,7 @@ class Reading:
     """Set when the rows depend on each other more than blocks absorb; says what to do."""
 
 
+@stored("Event")
 @dataclass(frozen=True)
 class Event:
     """A crossing or a clearing, with the reading at that very row."""
@@ -48,6 +52,7 @@ class Event:
     reading: Reading
 
 
+@stored("Point")
 @dataclass(frozen=True)
 class Point:
     """The part of a past reading that a chart needs."""

@@ -7,21 +7,14 @@ import math
 import numbers
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields
 from typing import Any
 
 from pairwatch.errors import SettingError, suggestion
+from pairwatch.registry import REGISTRY
+from pairwatch.value import stored
 
-STATISTICS = (
-    "variance",
-    "gmd",
-    "covariance",
-    "kendall",
-    "spatial_kendall",
-    "mmd",
-    "energy",
-    "independence",
-)
+STATISTICS = tuple(REGISTRY)
 KERNEL_PATH = re.compile(r"[\w.]+:[\w.<>]+")
 MAX_START = 1_000_000
 MAX_BLOCK = 10_000
@@ -89,82 +82,53 @@ def _limits(value: Any) -> tuple[float, float]:
     return low, high
 
 
-def _about(check: Check, text: str) -> dict[str, Any]:
-    return {"check": check, "help": text}
+def _setting(default: Any, check: Check, text: str) -> Any:
+    return field(default=default, metadata={"check": check, "help": text})
 
 
+_ALPHA = _number("a number from 1e-12 to 0.5", lambda alpha: 1e-12 <= alpha <= 0.5)
+_BANDWIDTH = _auto_or(_number("a number from 1e-50 to 1e50", lambda b: 1e-50 <= b <= 1e50))
+_BLOCK, _FINITE = _auto_or(_whole(1, MAX_BLOCK)), _number("a finite number")
+
+
+@stored("Settings")
 @dataclass(frozen=True)
 class Settings:
     """Checked settings. Each field's metadata holds its `check` and its `help`."""
 
-    statistic: str = field(
-        metadata=_about(_statistic, ", ".join(STATISTICS) + ", or a kernel as module:function")
+    statistic: str = _setting(
+        MISSING, _statistic, ", ".join(STATISTICS) + ", or a kernel as module:function"
     )
-    alpha: float = field(
-        default=0.05,
-        metadata=_about(
-            _number("a number from 1e-12 to 0.5", lambda alpha: 1e-12 <= alpha <= 0.5),
-            "chance of any false alarm, ever",
-        ),
+    alpha: float = _setting(0.05, _ALPHA, "chance of any false alarm, ever")
+    start: int = _setting(400, _whole(2, MAX_START), "rows before the first verdict")
+    boundary: str = _setting("gm", _choice("gm", "lil", "martingale"), "gm, lil or martingale")
+    regime: str = _setting(
+        "auto", _choice("auto", "nondegenerate", "degenerate"), "auto, nondegenerate or degenerate"
     )
-    start: int = field(
-        default=400, metadata=_about(_whole(2, MAX_START), "rows before the first verdict")
+    null: float | None = _setting(
+        None, _FINITE, "cross when this value is ruled out; 0 for a comparison without limits"
     )
-    boundary: str = field(
-        default="gm", metadata=_about(_choice("gm", "lil", "martingale"), "gm, lil or martingale")
+    limits: tuple[float, float] | None = _setting(
+        None, _limits, "low and high: cross when the interval lies wholly outside them"
     )
-    regime: str = field(
-        default="auto",
-        metadata=_about(
-            _choice("auto", "nondegenerate", "degenerate"), "auto, nondegenerate or degenerate"
-        ),
+    bandwidth: float | str = _setting(
+        "auto", _BANDWIDTH, "the kernel's length on the raw values; auto scales each column"
     )
-    null: float | None = field(
-        default=None,
-        metadata=_about(
-            _number("a finite number"),
-            "cross when this value is ruled out; 0 for a comparison without limits",
-        ),
+    mode: str = _setting(
+        "experiment",
+        _choice("experiment", "watch"),
+        "experiment is one test that latches; watch finds late changes and clears",
     )
-    limits: tuple[float, float] | None = field(
-        default=None,
-        metadata=_about(_limits, "low and high: cross when the interval lies wholly outside them"),
+    block: int | str = _setting(
+        "auto", _BLOCK, "rows averaged into one observation, against serial dependence"
     )
-    bandwidth: float | str = field(
-        default="auto",
-        metadata=_about(
-            _auto_or(_number("a number from 1e-50 to 1e50", lambda b: 1e-50 <= b <= 1e50)),
-            "the kernel's length on the raw values; auto scales each column",
-        ),
+    weights: str = _setting(
+        "data",
+        _choice("data", "polynomial", "exponential"),
+        "how SAGE shares alpha over the spectrum: data, polynomial or exponential",
     )
-    mode: str = field(
-        default="experiment",
-        metadata=_about(
-            _choice("experiment", "watch"),
-            "experiment is one test that latches; watch finds late changes and clears",
-        ),
-    )
-    block: int | str = field(
-        default="auto",
-        metadata=_about(
-            _auto_or(_whole(1, MAX_BLOCK)),
-            "rows averaged into one observation, against serial dependence",
-        ),
-    )
-    weights: str = field(
-        default="data",
-        metadata=_about(
-            _choice("data", "polynomial", "exponential"),
-            "how SAGE shares alpha over the spectrum: data, polynomial or exponential",
-        ),
-    )
-    family: int = field(
-        default=1,
-        metadata=_about(_whole(1, 1_000_000), "number of monitors that share alpha between them"),
-    )
-    seed: int = field(
-        default=0, metadata=_about(_whole(0, 2**32 - 1), "for features and subsamples")
-    )
+    family: int = _setting(1, _whole(1, 10**6), "number of monitors that share alpha between them")
+    seed: int = _setting(0, _whole(0, 2**32 - 1), "for features and subsamples")
 
     def __post_init__(self) -> None:
         for setting in fields(self):

@@ -1,8 +1,8 @@
-"""Immutable values that are quick to make."""
+"""Immutable values: how they are declared, and their names in stored state."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from typing import TypeVar, dataclass_transform
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple, TypeVar, dataclass_transform
 
 T = TypeVar("T")
 
@@ -14,6 +14,37 @@ def value(cls: type[T]) -> type[T]:
     One that is frozen at run time takes five times as long to make.
     """
     return dataclass(slots=True)(cls)
+
+
+class Tag(NamedTuple):
+    """How a class is written in stored state."""
+
+    name: str
+    kind: type
+    fields: Mapping[str, str]
+    """The stored name of each field."""
+    added: Mapping[str, Any]
+    """The defaults of the fields that format 1 began without. At its default one is left out."""
+
+
+TAGS: dict[str, Tag] = {}
+"""The only classes that loading may build."""
+
+
+def stored(tag: str, *added: str, **names: str) -> Callable[[type[T]], type[T]]:
+    """Let a dataclass be stored under `tag`, which never changes.
+
+    `added` lists the fields that came after the class was first released. `names` gives the stored
+    name of each field that Python calls otherwise.
+    """
+
+    def register(cls: Any) -> Any:
+        own = {each.name: each.default for each in fields(cls)}
+        defaults = {name: own[name] for name in added}
+        TAGS[tag] = Tag(tag, cls, {name: names.get(name, name) for name in own}, defaults)
+        return cls
+
+    return register
 
 
 class Deferred:

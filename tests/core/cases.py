@@ -5,7 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pairwatch import Monitor
-from pairwatch.statistics.statistic import REGISTRY
+from pairwatch.engine import calibration
+from pairwatch.registry import REGISTRY
+from pairwatch.rows.layout import Layout
+from pairwatch.statistics.plan import Plan
+from pairwatch.statistics.statistic import look_up
 
 
 def product(a, b):
@@ -29,6 +33,14 @@ class Case:
         reference = self.rows(600, seed=99)[0] if self.reference else None
         return Monitor(self.statistic, reference=reference, **self.settings | settings)
 
+    def model(self):
+        """The model that a monitor would fix at the end of its warm-up."""
+        plan = Plan(self.monitor().settings, look_up(self.statistic), self.reference)
+        arms = self.rows(600, seed=99)
+        layout, rows = Layout.of(*[*arms, None][:2]), np.column_stack(arms)
+        fit = calibration.fit_reference if self.reference else calibration.fit
+        return calibration.with_blocks(fit(plan, layout, rows), rows)
+
     def rows(self, n, seed=0, change_at=None):
         """Arms that agree, until the last is changed in a way that every statistic sees."""
         rng = np.random.default_rng([seed, 7])
@@ -38,7 +50,7 @@ class Case:
         return [arm[:, 0] if self.columns == 1 else arm for arm in arms]
 
 
-CASES = {name: Case(name, statistic.columns or 1) for name, statistic in REGISTRY.items()} | {
+CASES = {name: Case(name, look_up(name).columns or 1) for name in REGISTRY} | {
     "one variance": Case("variance", arms=1, settings={"null": 1.0}),
     "one gmd with limits": Case("gmd", arms=1, settings={"limits": (0.8, 1.5), "boundary": "lil"}),
     "wide variance": Case("variance", 3),

@@ -21,6 +21,7 @@ def gram(statistic, x):
         return first * second / 2
     if statistic == "kendall":
         return np.sign(first * second)
+    assert statistic == "spatial_kendall", f"{statistic} has no oracle"
     length = first**2 + second**2
     return np.divide(first * second, length, out=np.zeros_like(length), where=length > 0)
 
@@ -42,6 +43,24 @@ def energy_gram(x, y):
 def u_statistic(matrix):
     n = len(matrix)
     return (matrix.sum() - np.trace(matrix)) / (n * (n - 1))
+
+
+def distance_covariance(x, y):
+    """Szekely and Rizzo's unbiased squared distance covariance."""
+    n, centred = len(x), []
+    for gaps in (gram("gmd", x), gram("gmd", y)):
+        margins = gaps.sum(axis=0) / (n - 2)
+        centred.append(gaps - margins - margins[:, None] + margins.sum() / (n - 1))
+    return u_statistic(centred[0] * centred[1]) * (n - 1) / (n - 3)
+
+
+def batch(statistic, x, y):
+    """What a monitor of two arms estimates, at a bandwidth of 1."""
+    if statistic == "independence":
+        return distance_covariance(x, y)
+    if statistic in ("mmd", "energy"):
+        return u_statistic({"mmd": mmd_gram, "energy": energy_gram}[statistic](x, y))
+    return u_statistic(gram(statistic, y) - gram(statistic, x))
 
 
 def half_width(matrix, start=400):

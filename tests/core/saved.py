@@ -1,13 +1,13 @@
 """Writes the fixtures of the current state format: `python -m tests.core.saved`.
 
-Run it only for a format that has no fixtures yet. Those of a released format never change.
+Detection it only for a format that has no fixtures yet. Those of a released format never change.
 """
 
 import gzip
 import json
 from dataclasses import asdict
 
-from pairwatch.storage.codec import FORMAT
+from pairwatch.storage.upgrades import latest_format
 from tests.core.cases import CASES
 from tests.core.streams import DATA
 
@@ -22,7 +22,7 @@ SAVED = [
 ]
 
 if __name__ == "__main__":
-    folder = DATA / f"format{FORMAT}"
+    folder = DATA / f"format{latest_format()}"
     folder.mkdir()
     readings = {}
     for name, mode, rows, change_at in SAVED:

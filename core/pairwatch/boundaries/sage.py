@@ -9,7 +9,8 @@ from scipy.special import zeta
 
 from pairwatch.boundaries.gaussian import two_sided
 from pairwatch.rows.arrays import Floats
-from pairwatch.summaries.features import Cloud
+from pairwatch.summaries.features import FeatureMoments
+from pairwatch.value import stored
 
 LEADS_FROM = 0.1
 REFRESH_AT = 1.25
@@ -18,33 +19,36 @@ LOG_ZETA = math.log(zeta(S))
 GRID = 1 / (1 + np.exp(-np.linspace(-8, 6, 71)))
 
 
+@stored("Spectrum", sum_sq="spread")
 @dataclass(frozen=True)
 class Spectrum:
-    """The shape of a cloud's spectrum, as of `count` observations: sizes that sum to at most 1."""
+    """The eigenvalues of a kernel after `count` observations, scaled to a total size of 1."""
 
     values: Floats
     """In falling order."""
     weights: str
     count: int
-    spread: float
+    sum_sq: float
 
     @classmethod
-    def of(cls, cloud: Cloud, weights: str) -> "Spectrum":
-        values = cloud.eigenvalues()[::-1]
-        size = float(np.trace(cloud.scatter())) if cloud.negative else float(values.sum())
+    def of(cls, moments: FeatureMoments, weights: str) -> "Spectrum":
+        values = moments.eigenvalues()[::-1]
+        size = float(np.trace(moments.scatter())) if moments.negative else float(values.sum())
         # With nothing to go by, one eigenvalue is the shape with the widest boundary.
         values = values / size if size > 0 else np.ones(1)
         kept = values[np.abs(values) > 1e-9]
-        return cls(kept if len(kept) else np.ones(1), weights, cloud.count, cloud.spread)
+        return cls(kept if len(kept) else np.ones(1), weights, moments.count, moments.sum_sq)
 
-    def suits(self, cloud: Cloud) -> bool:
-        """Whether the cloud has grown too little for a fresh decomposition to be due."""
-        return cloud.count <= REFRESH_AT * self.count and cloud.spread <= REFRESH_AT * self.spread
+    def suits(self, moments: FeatureMoments) -> bool:
+        """Whether the moments have grown too little for a fresh decomposition to be due."""
+        return (
+            moments.count <= REFRESH_AT * self.count and moments.sum_sq <= REFRESH_AT * self.sum_sq
+        )
 
     @cached_property
     def mirrored(self) -> "Spectrum":
         """The spectrum of the negated kernel, whose upper boundary is this one's lower."""
-        return Spectrum(-self.values[::-1], self.weights, self.count, self.spread)
+        return Spectrum(-self.values[::-1], self.weights, self.count, self.sum_sq)
 
     @cached_property
     def leading(self) -> list[tuple[float, float]]:

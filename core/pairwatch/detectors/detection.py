@@ -1,31 +1,41 @@
-"""A judge together with its record: the verdict on a sequence of summaries, whoever made them."""
+"""A detector together with its history."""
 
 from pairwatch.detectors.experiment import Experiment
-from pairwatch.detectors.history import Record
+from pairwatch.detectors.history import History
 from pairwatch.detectors.watch import Watch
 from pairwatch.detectors.window import Window
 from pairwatch.statistics.model import Model
 from pairwatch.summaries.summary import Summary
-from pairwatch.value import value
+from pairwatch.value import stored, value
 
 
+@stored("Run", detector="judge", history="record")
 @value
-class Run:
-    judge: Experiment | Watch
-    record: Record
+class Detection:
+    """The verdict on a sequence of summaries, whoever made them, and its past."""
+
+    detector: Experiment | Watch
+    history: History
     rows: int = 0
 
     @classmethod
-    def begin(cls, model: Model) -> "Run":
+    def begin(cls, model: Model) -> "Detection":
         return cls(
-            Watch() if model.plan.settings.mode == "watch" else Experiment(Window()), Record()
+            Watch() if model.plan.settings.mode == "watch" else Experiment(Window()), History()
         )
 
-    def advance(self, model: Model, chunk: Summary) -> "Run":
-        """The run after one more chunk, and one more look at the boundary."""
-        judge, record, rows = self.judge.advance(model, chunk), self.record, self.rows + chunk.rows
-        changed = judge.crossed_at != self.judge.crossed_at
-        incident = isinstance(judge, Watch) and judge.incident is not None
-        if changed or (rows >= model.start and record.due(rows, judge.alert or incident)):
-            record = record.after(judge.reading(model, None), changed)
-        return Run(judge, record, rows)
+    @property
+    def near_boundary(self) -> bool:
+        return self.detector.near_boundary
+
+    def advance(self, model: Model, chunk: Summary) -> "Detection":
+        """The detection after one more chunk, and one more look at the boundary."""
+        detector, history, rows = (
+            self.detector.advance(model, chunk),
+            self.history,
+            self.rows + chunk.rows,
+        )
+        changed = detector.crossed_at != self.detector.crossed_at
+        if changed or (rows >= model.start and history.due(rows, detector.eventful)):
+            history = history.after(detector.reading(model, None), changed)
+        return Detection(detector, history, rows)

@@ -1,4 +1,4 @@
-"""One test from the first row, which latches."""
+"""Experiment mode."""
 
 from dataclasses import replace
 from typing import ClassVar
@@ -7,18 +7,22 @@ from pairwatch.detectors.window import Window
 from pairwatch.reading import Reading
 from pairwatch.statistics.model import Model
 from pairwatch.summaries.summary import Summary, total
-from pairwatch.value import value
+from pairwatch.value import stored, value
 
 
+@stored("Experiment")
 @value
 class Experiment:
+    """A detector that runs one test from the first row, and stays crossed once it has crossed."""
+
     window: Window
     p_value: float = 1.0
     crossed_at: int | None = None
     independent: bool = False
     """The rows before the crossing showed no dependence: what looks like it now is the change."""
 
-    alert: ClassVar[bool] = False
+    near_boundary: ClassVar[bool] = False
+    eventful: ClassVar[bool] = False
 
     def advance(self, model: Model, chunk: Summary) -> "Experiment":
         window = self.window.absorbing(model, chunk, thin=False)
@@ -27,7 +31,7 @@ class Experiment:
         if summary.rows < model.start:
             return Experiment(window)
         window = window.refreshed(model, summary)
-        p_value = window.evidence(model, summary).p_value(self.p_value)
+        p_value = window.test(model, summary).p_value(self.p_value)
         if self.crossed_at is None and p_value <= model.plan.settings.alpha:
             return Experiment(window, p_value, summary.rows, self.window.seems_independent(model))
         return Experiment(window, p_value, self.crossed_at, self.independent)

@@ -5,25 +5,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from pairwatch.reading import Event, Point, Reading
+from pairwatch.value import stored
 
 MAX_POINTS = 400
 MAX_EVENTS = 64
 RECENT = 100
 
 
+@stored("Record")
 @dataclass(frozen=True)
-class Record:
+class History:
+    """Past readings, thinned to a few hundred, and the latest events."""
+
     points: tuple[Point, ...] = ()
     events: tuple[Event, ...] = ()
     crossings: int = 0
 
     def due(self, n: int, eventful: bool) -> bool:
-        """A point at every 3% of growth at first, and more of them around a late change."""
+        """Whether a point is due: at every 3% of growth, and more often around a late change."""
         last = self.points[-1].n if self.points else 0
         return n >= last + min(last // 33, 800 if eventful else max(10_000, last // 2000))
 
-    def after(self, reading: Reading, changed: bool) -> "Record":
-        """The record with this reading. `changed` says that it has just crossed or cleared."""
+    def after(self, reading: Reading, changed: bool) -> "History":
+        """The history with this reading. `changed` says that it has just crossed or cleared."""
         point = Point(
             reading.n,
             reading.status,
@@ -39,7 +43,7 @@ class Record:
             event = Event("crossed" if crossed else "cleared", crossings, reading)
             events = (*events, event)[-MAX_EVENTS:]
         points = (*self.points, point)
-        return Record(
+        return History(
             points if len(points) <= MAX_POINTS else _thin(points, events), events, crossings
         )
 

@@ -1,36 +1,31 @@
 """Dating a change from coarse sums of the past, which are finer the more recent they are."""
 
-import math
-
 import numpy as np
 
 from pairwatch.rows.arrays import Floats
 from pairwatch.statistics.model import Model
 from pairwatch.summaries.summary import Summary
-from pairwatch.value import value
+from pairwatch.value import stored, value
 
 RESOLUTION = 6
 """A stretch is at most a sixth as long as it is old, once merged, so there are O(log n)."""
-TIDY_EVERY = 16
+MERGE_EVERY = 16
 
 
+@stored("Trail", merged="tidied")
 @value
-class Trail:
-    """Stretches of rows, oldest first: the length of each, and its mean signal."""
+class OnsetEstimator:
+    """Dates a change from the length and mean signal of past stretches of rows, oldest first."""
 
     lengths: tuple[int, ...] = ()
     signals: tuple[Floats, ...] = ()
-    tidied: int = 0
+    merged: int = 0
 
-    def after(self, model: Model, chunk: Summary) -> "Trail":
-        if model.linear is not None and chunk.linear is not None:
-            signal = np.array([model.linear.estimate(chunk.linear)])
-        elif chunk.cloud is not None:
-            signal = chunk.cloud.mean
-        else:
+    def after(self, model: Model, chunk: Summary) -> "OnsetEstimator":
+        if (signal := model.signal(chunk)) is None:
             return self
-        trail = Trail((*self.lengths, chunk.rows), (*self.signals, signal), self.tidied)
-        return trail._tidy() if len(trail.lengths) >= self.tidied + TIDY_EVERY else trail
+        grown = OnsetEstimator((*self.lengths, chunk.rows), (*self.signals, signal), self.merged)
+        return grown._merge() if len(grown.lengths) >= self.merged + MERGE_EVERY else grown
 
     def age_of_change(self, model: Model, target: tuple[float, bool] | None) -> int:
         """The length of the latest stretch that departs most, for its length, from the target."""
@@ -38,17 +33,10 @@ class Trail:
         ages = np.cumsum(lengths)
         means = np.cumsum(np.array(self.signals[::-1]) * lengths[:, None], axis=0) / ages[:, None]
         value, upward = target or (model.null or 0.0, True)
-        reference = model.reference
-        if model.linear is not None:
-            level = means[:, 0] - (reference.fit.estimate if reference and reference.fit else 0.0)
-        else:
-            assert model.features is not None
-            centre = reference.cloud.mean if reference and reference.cloud else 0.0
-            level = np.linalg.norm(means - centre, axis=1)
-            value = math.sqrt(max(value, 0.0) / model.features.unit)
-        return int(ages[np.argmax((level - value) * (1 if upward else -1) * np.sqrt(ages))])
+        departures = model.departures(means, value) * (1 if upward else -1)
+        return int(ages[np.argmax(departures * np.sqrt(ages))])
 
-    def _tidy(self) -> "Trail":
+    def _merge(self) -> "OnsetEstimator":
         lengths: list[int] = []
         signals: list[Floats] = []
         age = 0
@@ -60,4 +48,4 @@ class Trail:
             else:
                 lengths.append(length)
                 signals.append(signal)
-        return Trail(tuple(lengths[::-1]), tuple(signals[::-1]), len(lengths))
+        return OnsetEstimator(tuple(lengths[::-1]), tuple(signals[::-1]), len(lengths))

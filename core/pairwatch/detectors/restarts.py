@@ -2,17 +2,16 @@
 
 import math
 from dataclasses import replace
-from functools import partial, reduce
+from functools import partial
 from operator import attrgetter
 
 from scipy.special import zeta
 
-from pairwatch.detectors.sequential import Evidence
+from pairwatch.detectors.sequential import SequentialTest, band_margin
 from pairwatch.detectors.window import Window
-from pairwatch.statistics import screen
 from pairwatch.statistics.model import Model
 from pairwatch.summaries.summary import Summary, total
-from pairwatch.value import Deferred, value
+from pairwatch.value import Deferred, stored, value
 
 RATIO = 4
 DECAY = 1.2
@@ -21,142 +20,147 @@ _ROWS = attrgetter("rows")
 
 
 def period(model: Model) -> int:
-    """The rows between restarts on the lowest rung: 1,600 by default."""
+    """The rows between restarts at the lowest level: 1,600 by default."""
     return RATIO * max(model.start, 400)
 
 
+@stored("Rung", interval="span")
 @value
-class Rung:
-    """The current window of one scale. It holds only the rows that no lower rung holds."""
+class RestartedTest:
+    """The current test of one level. Its window holds only the rows that no lower level holds."""
 
     window: Window
     number: int
-    """How many windows this scale has had before; it sets the share of alpha."""
+    """How many windows this level has had before; it sets the share of alpha."""
     checked: int = 0
     p_value: float = 1.0
     """At the last check, and not a running minimum."""
-    span: tuple[float, float, float] | Deferred | None = None
+    interval: tuple[float, float, float] | Deferred | None = None
     """The low end, estimate and high end at that check."""
     near: bool = False
 
     @classmethod
-    def opened(cls, level: int, number: int, start: int, floor: float) -> "Rung":
-        """The shares of all windows of all levels sum to a half."""
+    def opened(cls, level: int, number: int, start: int, floor: float) -> "RestartedTest":
+        """A new test from row `start`. The shares of all tests of all levels sum to a half."""
         share = 0.5 / ((level + 1) * (level + 2)) * (number + 1) ** -DECAY / ZETA
         return cls(Window(start, share, floor), number)
 
-    def holding(self, summary: Summary) -> "Rung":
+    def holding(self, summary: Summary) -> "RestartedTest":
         old = self.window
         return self.on(Window(old.start, old.share, old.floor, summary, old.spectrum))
 
-    def on(self, window: Window) -> "Rung":
-        return Rung(window, self.number, self.checked, self.p_value, self.span, self.near)
+    def on(self, window: Window) -> "RestartedTest":
+        return RestartedTest(
+            window, self.number, self.checked, self.p_value, self.interval, self.near
+        )
 
     def due(self, model: Model, n: int) -> bool:
         """Whether it has grown by 30% since the last look, or by 1% if it was near."""
         rows = n - self.window.start
         return rows >= (1.01 if self.near else 1.3) * self.checked and rows >= model.start
 
-    def looked_at(self, model: Model, stretches: tuple[Summary, ...], guide: Window) -> "Rung":
-        """The rung after a look at its window, which holds these stretches, the latest first.
+    def looked_at(
+        self, model: Model, stretches: tuple[Summary, ...], guide: Window
+    ) -> "RestartedTest":
+        """The test after a look at its window, which holds these stretches, the latest first.
 
         Most windows would not cross even at a far larger share, and with a borrowed variance or
         spectrum. To look no closer saves most of the work, and can cause no false alarm.
         """
         window = self.window
-        generous = model.plan.settings.alpha**0.5, window.share**0.5
-        if model.features is None:
-            band = screen.narrowest(model, stretches, window.floor)
-            if not screen.could_cross(model, band, *generous):
-                span = Deferred(partial(_span, model, window, stretches))
-                return Rung(window, self.number, sum(map(_ROWS, stretches)), 1.0, span)
-        summary = _sum(stretches)
+        alpha, share = model.plan.settings.alpha**0.5, window.share**0.5
+        band = model.narrowest(stretches, window.floor)
+        if band and band_margin(model, band, alpha / model.plan.settings.family, share) <= 0:
+            deferred = Deferred(partial(_interval, model, window, stretches))
+            return RestartedTest(window, self.number, sum(map(_ROWS, stretches)), 1.0, deferred)
+        summary = total(*stretches[::-1])
         spectrum = window.spectrum or guide.spectrum
-        evidence = Evidence(model, summary, spectrum, window.share, window.floor)
-        near = evidence.margin(*generous) > 0
+        test = SequentialTest(model, summary, spectrum, window.share, window.floor)
+        near = test.margin(alpha, share) > 0
         if near and not model.martingale:
             window = window.refreshed(model, summary)
-            evidence = window.evidence(model, summary)
-        p_value = evidence.p_value(1.0) if near else 1.0
-        return Rung(window, self.number, summary.rows, p_value, evidence.span(), near)
+            test = window.test(model, summary)
+        p_value = test.p_value(1.0) if near else 1.0
+        interval = test.tested_interval()
+        return RestartedTest(window, self.number, summary.rows, p_value, interval, near)
 
 
 def checked(
-    rungs: tuple[Rung, ...], model: Model, fresh: Summary, guide: Window, n: int
-) -> tuple[Rung, ...]:
-    """The rungs after a look at each that is due."""
-    result, stretches = list(rungs), [fresh]
+    tests: tuple[RestartedTest, ...], model: Model, fresh: Summary, guide: Window, n: int
+) -> tuple[RestartedTest, ...]:
+    """The tests after a look at each that is due."""
+    result, stretches = list(tests), [fresh]
     # While it is young, a window of the level below holds the very same rows.
     young, below = 0, period(model)
-    for level, rung in enumerate(rungs):
-        if (own := rung.window.summary) is not None:
+    for level, each in enumerate(tests):
+        if (own := each.window.summary) is not None:
             stretches.append(own)
-        if n - rung.window.start > young and rung.due(model, n):
-            result[level] = rung.looked_at(model, tuple(stretches), guide)
+        if n - each.window.start > young and each.due(model, n):
+            result[level] = each.looked_at(model, tuple(stretches), guide)
         young, below = below if level else 2 * below, RATIO * below
     return tuple(result)
 
 
-def current(rungs: tuple[Rung, ...], run_estimate: float | None) -> int | None:
+def current(tests: tuple[RestartedTest, ...], main_estimate: float | None) -> int | None:
     """The level of the longest window whose estimate lies in the intervals of all shorter ones.
 
-    `None` if that is the whole run. This is Lepski's rule, and it only chooses what to show.
+    `None` if that is the main window. This is Lepski's rule, and it only chooses what to show.
     """
     level, least, most = None, -math.inf, math.inf
-    for candidate, rung in enumerate(rungs):
-        if rung.span is not None:
-            low, estimate, high = rung.span
+    for candidate, each in enumerate(tests):
+        if each.interval is not None:
+            low, estimate, high = each.interval
             if not least <= estimate <= most:
                 return level
             level, least, most = candidate, max(least, min(low, estimate)), min(most, high)
-    return None if run_estimate is None or least <= run_estimate <= most else level
+    return None if main_estimate is None or least <= main_estimate <= most else level
 
 
-def after(rungs: tuple[Rung, ...], level: int, fresh: Summary | None) -> Summary | None:
+def after(tests: tuple[RestartedTest, ...], level: int, fresh: Summary | None) -> Summary | None:
     """The rows of a level's window that the levels below it, and `fresh`, still hold."""
-    return total(*(rung.window.summary for rung in reversed(rungs[:level])), fresh)
+    return total(*(each.window.summary for each in reversed(tests[:level])), fresh)
 
 
-def climbed(
-    rungs: tuple[Rung, ...], model: Model, fresh: Summary, folds: int, n: int
-) -> tuple[Rung, ...]:
-    """The rungs after period number `folds`, whose rows `fresh` holds, has ended at row `n`.
+def after_period(
+    tests: tuple[RestartedTest, ...], model: Model, fresh: Summary, periods: int, n: int
+) -> tuple[RestartedTest, ...]:
+    """The tests after period number `periods`, whose rows `fresh` holds, has ended at row `n`.
 
     Windows that end hand their rows to the level above, as a counter carries a digit.
     """
-    result, carried = list(rungs), fresh
-    for level, rung in enumerate(rungs):
-        window = rung.window
-        if folds % RATIO**level:
-            result[level] = rung.on(window.absorbing(model, carried, thin=True))
+    result, carried = list(tests), fresh
+    for level, each in enumerate(tests):
+        window = each.window
+        if periods % RATIO**level:
+            result[level] = each.on(window.absorbing(model, carried, thin=True))
             return tuple(result)
-        carried = window.including(carried)
-        result[level] = Rung.opened(level, rung.number + 1, n, _variance(model, carried))
-    if folds % RATIO ** len(rungs) == 0:
-        result.append(Rung.opened(len(rungs), 0, n, _variance(model, carried)))
+        carried = total(window.summary, carried)
+        result[level] = RestartedTest.opened(level, each.number + 1, n, _variance(model, carried))
+    if periods % RATIO ** len(tests) == 0:
+        result.append(RestartedTest.opened(len(tests), 0, n, _variance(model, carried)))
     return tuple(result)
 
 
-def restarted(rungs: tuple[Rung, ...], model: Model, quiet: Window, n: int) -> tuple[Rung, ...]:
-    """Empty rungs from row `n`, each with the next share of its level."""
+def restarted(
+    tests: tuple[RestartedTest, ...], model: Model, quiet: Window, n: int
+) -> tuple[RestartedTest, ...]:
+    """Empty tests from row `n`, each with the next share of its level."""
     floor = _variance(model, quiet.summary)
-    return tuple(Rung.opened(level, rung.number + 1, n, floor) for level, rung in enumerate(rungs))
+    return tuple(
+        RestartedTest.opened(level, each.number + 1, n, floor) for level, each in enumerate(tests)
+    )
 
 
-def emptied(rungs: tuple[Rung, ...]) -> tuple[Rung, ...]:
-    """The rungs without their rows, which an incident has made stale."""
-    return tuple(Rung(replace(r.window, summary=None, spectrum=None), r.number) for r in rungs)
+def emptied(tests: tuple[RestartedTest, ...]) -> tuple[RestartedTest, ...]:
+    """The tests without their rows, which an incident has made stale."""
+    return tuple(
+        RestartedTest(replace(r.window, summary=None, spectrum=None), r.number) for r in tests
+    )
 
 
-def _span(model: Model, window: Window, stretches: tuple[Summary, ...]) -> tuple[float, ...]:
-    return window.evidence(model, _sum(stretches)).interval()
-
-
-def _sum(latest_first: tuple[Summary, ...]) -> Summary:
-    return reduce(lambda later, earlier: earlier + later, latest_first)
+def _interval(model: Model, window: Window, stretches: tuple[Summary, ...]) -> tuple[float, ...]:
+    return window.test(model, total(*stretches[::-1])).interval()
 
 
 def _variance(model: Model, summary: Summary | None) -> float:
-    if model.linear is None or summary is None or summary.linear is None:
-        return 0.0
-    return model.linear.read(summary.linear).variance
+    return model.variance(summary) if summary else 0.0

@@ -1,18 +1,22 @@
-"""One sequential test: the rows since some point, with a share of alpha."""
+"""The rows that one sequential test covers."""
 
 from dataclasses import replace
 
 from pairwatch.boundaries.sage import Spectrum
-from pairwatch.detectors.sequential import Evidence, estimate_of
+from pairwatch.detectors.sequential import SequentialTest
 from pairwatch.reading import Reading
 from pairwatch.statistics.model import Model
 from pairwatch.summaries.summary import EMPTY, Summary, total
-from pairwatch.value import value
+from pairwatch.value import stored, value
 
 
+@stored("Window")
 @value
 class Window:
-    """Methods take `extra`, a summary of later rows that the window has not absorbed."""
+    """The summary of the rows after `start`, and their share of alpha.
+
+    Methods take `extra`, a summary of later rows that the window has not absorbed.
+    """
 
     start: int = 0
     share: float = 1.0
@@ -27,18 +31,13 @@ class Window:
         summary = earlier.absorb(chunk, thin and not model.martingale)
         return Window(self.start, self.share, self.floor, summary, self.spectrum)
 
-    def including(self, extra: Summary) -> Summary:
-        return self.summary + extra if self.summary else extra
-
     def refreshed(self, model: Model, summary: Summary) -> "Window":
         """The window with a spectrum that suits `summary`. It is renewed at every 25% of growth."""
-        cloud = summary.cloud
-        if cloud is None or (self.spectrum is not None and self.spectrum.suits(cloud)):
-            return self
-        return replace(self, spectrum=Spectrum.of(cloud, model.plan.settings.weights))
+        spectrum = model.spectrum(summary, self.spectrum)
+        return self if spectrum is self.spectrum else replace(self, spectrum=spectrum)
 
-    def evidence(self, model: Model, summary: Summary) -> Evidence:
-        return Evidence(model, summary, self.spectrum, self.share, self.floor)
+    def test(self, model: Model, summary: Summary) -> SequentialTest:
+        return SequentialTest(model, summary, self.spectrum, self.share, self.floor)
 
     def seems_independent(self, model: Model) -> bool:
         """Whether the window has enough observations to show dependence, and shows none."""
@@ -51,6 +50,6 @@ class Window:
             return Reading(self.start, block=model.block)
         n = self.start + summary.rows
         if summary.rows < model.start:
-            estimate = estimate_of(model, summary)
+            estimate = model.estimate(summary)
             return Reading(n, estimate=estimate, difference=model.subtracts, block=model.block)
-        return self.refreshed(model, summary).evidence(model, summary).reading(n, self.start)
+        return self.refreshed(model, summary).test(model, summary).reading(n, self.start)

@@ -1,4 +1,4 @@
-"""Taking batches in: checked, all or nothing, and held until they fill a chunk."""
+"""Accepting batches: each is checked, taken whole or not at all, and held until a chunk fills."""
 
 import copy
 from abc import ABC, abstractmethod
@@ -7,21 +7,21 @@ from typing import Any, Self
 
 import numpy as np
 
-from pairwatch.engine.chunks import Backlog
+from pairwatch.engine.chunks import PendingRows
 from pairwatch.engine.state import State
 from pairwatch.errors import InputError
 from pairwatch.rows.arrays import Floats
 from pairwatch.rows.layout import Layout
-from pairwatch.rows.view import Pieces
+from pairwatch.rows.view import RowsView
 from pairwatch.settings import Settings
 from pairwatch.statistics.plan import Plan
 
 
 class Accumulator(ABC):
-    """The input side of a `Monitor` and of a `Shard`. One assignment commits each change."""
+    """The base of `Monitor` and `Shard`, which takes rows. One assignment commits each change."""
 
     _plan: Plan
-    _now: tuple[State, Backlog | None, int]
+    _now: tuple[State, PendingRows | None, int]
     """The state, the rows that wait, and how many must wait before there is work to do."""
 
     @property
@@ -31,13 +31,13 @@ class Accumulator(ABC):
     @property
     def n(self) -> int:
         """Rows, or pairs of rows, accepted so far."""
-        state, backlog, _ = self._now
-        return state.stream.carry.rows + (backlog.size if backlog else 0)
+        state, pending, _ = self._now
+        return state.chunks.carry.rows + (pending.size if pending else 0)
 
     @property
     def takes_text(self) -> bool:
         """Whether text columns are compared, as categories."""
-        return self._plan.statistic.features is not None
+        return self._plan.statistic.degenerate
 
     def check_shape(self, x_columns: int | None, y_columns: int | None, *, two_arms: bool) -> None:
         """Raise `InputError` if arms of these widths can never serve. `None` is any width."""
@@ -49,13 +49,13 @@ class Accumulator(ABC):
         A bad batch raises `InputError` and changes nothing. How a stream is cut into batches has
         no effect on any reading.
         """
-        state, backlog, needs = self._now
+        state, pending, needs = self._now
         layout = state.layout or Layout.of(x, y)
         labels: dict[float, str] = {}
         arms = layout.read(x, y, labels)
         if not (size := len(arms[0])):
             return
-        size += backlog.size if backlog else 0
+        size += pending.size if pending else 0
         if waits := size < needs:
             arms = (np.ascontiguousarray(np.concatenate(arms, 1)),)
         layout.check(*arms)
@@ -63,17 +63,17 @@ class Accumulator(ABC):
             self._check_layout(layout)
             state = replace(state, layout=layout)
         if labels and not labels.keys() <= state.labelled_codes:
-            state = state.labelled(labels, Backlog(size, np.hstack(arms), backlog))
+            state = state.labelled(labels, PendingRows(size, np.hstack(arms), pending))
         if waits:
-            backlog = Backlog(size, arms[0], backlog)
+            pending = PendingRows(size, arms[0], pending)
         else:
             state, rest = self._consume(
-                state, Pieces.of(backlog.joined() if backlog else None, arms)
+                state, RowsView.of(pending.joined() if pending else None, arms)
             )
-            backlog, needs = Backlog.of(rest), self._needs(state)
-        if self._plan.statistic.foreign and backlog is not None:
-            self._try_kernel(state, backlog)
-        self._now = state, backlog, needs
+            pending, needs = PendingRows.of(rest), self._needs(state)
+        if self._plan.statistic.custom and pending is not None:
+            self._try_kernel(state, pending)
+        self._now = state, pending, needs
 
     def copy(self) -> Self:
         """An independent copy in the same state. It costs next to nothing."""
@@ -84,7 +84,7 @@ class Accumulator(ABC):
         """How many rows must wait before there is work to do."""
 
     @abstractmethod
-    def _consume(self, state: State, rows: Pieces) -> tuple[State, Floats]:
+    def _consume(self, state: State, rows: RowsView) -> tuple[State, Floats]:
         """The state after every whole chunk of `rows`, and a copy of the rows left over."""
 
     @property
@@ -93,18 +93,18 @@ class Accumulator(ABC):
 
     def _latest(self) -> Floats | None:
         """The most recent rows, waiting ones included."""
-        state, backlog, _ = self._now
-        return state.stream.latest(backlog)
+        state, pending, _ = self._now
+        return state.chunks.latest(pending)
 
     def _parts(self) -> tuple[State, Floats | None]:
         """The state and the waiting rows, as `_set` takes them."""
-        state, backlog, _ = self._now
-        return state, backlog.joined() if backlog else None
+        state, pending, _ = self._now
+        return state, pending.joined() if pending else None
 
     def _set(self, state: State, rows: Floats | None) -> None:
-        self._now = state, Backlog.of(rows), self._needs(state)
+        self._now = state, PendingRows.of(rows), self._needs(state)
 
-    def _given(self) -> dict[str, object]:
+    def _external(self) -> dict[str, object]:
         return {"plan": self._plan, "kernel": self._plan.statistic.kernel}
 
     def _check_layout(self, layout: Layout) -> None:
@@ -115,12 +115,12 @@ class Accumulator(ABC):
                 "mmd, energy and independence compare text as categories"
             )
         mirrored = {(j + layout.x) % (2 * layout.x) for j in layout.text}
-        if layout.y and self._plan.statistic.features != "product" and mirrored != set(layout.text):
+        if layout.y and self._plan.statistic.arms != "joint" and mirrored != set(layout.text):
             raise InputError("a column that holds text in one arm must hold text in the other")
 
-    def _try_kernel(self, state: State, backlog: Backlog) -> None:
+    def _try_kernel(self, state: State, pending: PendingRows) -> None:
         """Have a user's kernel fail now, on the batch at fault, and not on a later one."""
-        rows = backlog.joined()
-        if len(rows) == 1 and not state.stream.carry.rows:
+        rows = pending.joined()
+        if len(rows) == 1 and not state.chunks.carry.rows:
             rows = np.vstack((rows, rows * (1 + 1e-6) + 1e-9))
-        state.provisional_model(self._plan, rows).summarise(Pieces(rows), state.stream.carry)
+        state.provisional_model(self._plan, rows).summarise(RowsView(rows), state.chunks.carry)

@@ -1,30 +1,30 @@
-"""One ordered source of rows, cut into chunks at points that do not depend on its batches."""
+"""Cutting a stream into chunks, at points that do not depend on its batches."""
 
 from dataclasses import field
 
 import numpy as np
 
 from pairwatch.rows.arrays import Floats
-from pairwatch.rows.view import Pieces
+from pairwatch.rows.view import RowsView
 from pairwatch.statistics.model import Carry, Model
 from pairwatch.summaries.summary import Summary
-from pairwatch.value import value
+from pairwatch.value import stored, value
 
 RECENT_ROWS = 2000
 RECENT_CELLS = 2**14
 
 
 @value
-class Backlog:
+class PendingRows:
     """Batches not summarised yet, as a linked list, so that adding one row costs little."""
 
     size: int
     rows: Floats
-    earlier: "Backlog | None"
+    earlier: "PendingRows | None"
 
     @staticmethod
-    def of(rows: Floats | None) -> "Backlog | None":
-        return None if rows is None or not len(rows) else Backlog(len(rows), rows, None)
+    def of(rows: Floats | None) -> "PendingRows | None":
+        return None if rows is None or not len(rows) else PendingRows(len(rows), rows, None)
 
     def joined(self) -> Floats:
         batches, node = [self.rows], self.earlier
@@ -34,18 +34,19 @@ class Backlog:
         return batches[0] if len(batches) == 1 else np.concatenate(batches[::-1])
 
 
+@stored("Stream")
 @value
-class Stream:
-    """The rows that have been summarised, as far as later rows and histograms need them."""
+class ChunkState:
+    """What is kept of earlier chunks: the carry for later rows, and rows for histograms."""
 
     carry: Carry = field(default_factory=Carry)
     recent: tuple[Floats, ...] = ()
 
-    def cut(self, model: Model, rows: Pieces) -> tuple["Stream", Summary]:
-        """The stream after a chunk of rows, and their summary."""
+    def cut(self, model: Model, rows: RowsView) -> tuple["ChunkState", Summary]:
+        """The state after a chunk of rows, and their summary."""
         keep = recent_rows(rows.whole)
         if len(rows) <= keep:
-            rows = Pieces(latest := rows.copied())
+            rows = RowsView(latest := rows.copied())
         else:
             latest = rows.split(len(rows) - keep)[1].copied()
         summary, carry = model.summarise(rows, self.carry)
@@ -54,15 +55,15 @@ class Stream:
             recent = recent[1:]
         if len(recent) > 8:
             recent = (np.concatenate(recent)[-keep:].copy(),)
-        return Stream(carry, recent), summary
+        return ChunkState(carry, recent), summary
 
-    def waiting(self, model: Model, backlog: Backlog | None) -> Summary | None:
+    def waiting(self, model: Model, pending: PendingRows | None) -> Summary | None:
         """The summary of rows that do not fill a chunk yet."""
-        return model.summarise(Pieces(backlog.joined()), self.carry)[0] if backlog else None
+        return model.summarise(RowsView(pending.joined()), self.carry)[0] if pending else None
 
-    def latest(self, backlog: Backlog | None) -> Floats | None:
+    def latest(self, pending: PendingRows | None) -> Floats | None:
         """The last rows, summarised or not."""
-        batches = [*self.recent, backlog.joined()] if backlog else self.recent
+        batches = [*self.recent, pending.joined()] if pending else self.recent
         return np.concatenate(batches)[-recent_rows(batches[0]) :] if batches else None
 
 

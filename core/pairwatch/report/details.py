@@ -22,15 +22,13 @@ def spectrum_of(
 ) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """The largest eigenvalues in the units of the statistic, and the leading ones' shares."""
     summary = total(window.summary, extra)
-    if model.martingale or not (summary and summary.cloud and model.features):
+    if model.martingale or summary is None or summary.rows < model.start:
         return (), ()
-    spectrum = window.refreshed(model, summary).spectrum
-    if spectrum is None or summary.rows < model.start:
+    if (spectrum := model.spectrum(summary, window.spectrum)) is None:
         return (), ()
-    values, leading = spectrum.values, len(spectrum.leading)
+    values, leading = model.eigenvalues(summary, spectrum), len(spectrum.leading)
     rest = values[leading:][np.argsort(-np.abs(values[leading:]), kind="stable")]
-    trace = model.features.unit * summary.cloud.spread / summary.cloud.count
-    shown = trace * np.concatenate((values[:leading], rest))[:EIGENVALUES]
+    shown = np.concatenate((values[:leading], rest))[:EIGENVALUES]
     return tuple(shown.tolist()), tuple(share for _, share in spectrum.leading)
 
 

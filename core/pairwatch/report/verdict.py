@@ -3,18 +3,8 @@
 from collections.abc import Sequence
 
 from pairwatch.reading import Reading
+from pairwatch.registry import REGISTRY, entry
 from pairwatch.settings import Settings
-
-NAMES = {
-    "variance": "variance",
-    "gmd": "Gini mean difference",
-    "covariance": "covariance",
-    "kendall": "Kendall's tau",
-    "spatial_kendall": "spatial Kendall's tau",
-    "mmd": "squared MMD",
-    "energy": "energy distance",
-    "independence": "squared distance covariance",
-}
 
 
 def verdict(reading: Reading, settings: Settings, columns: Sequence[str] = ()) -> str:
@@ -32,7 +22,7 @@ def verdict(reading: Reading, settings: Settings, columns: Sequence[str] = ()) -
                 f"which are averaged in blocks of {reading.block}."
             )
         return f"No verdict yet: still warming up, with {reading.n:,} of {settings.start:,} rows."
-    name = NAMES.get(settings.statistic, "kernel mean")
+    name = entry(settings.statistic).title
     subject = f"the change in {name}" if reading.difference else f"the {name}"
     extent = f"{subject} lies between {_span(reading.low, reading.high)}"
     if reading.low == 0 < reading.high and not reading.difference:
@@ -57,16 +47,17 @@ def verdict(reading: Reading, settings: Settings, columns: Sequence[str] = ()) -
 
 
 def _finding(settings: Settings, name: str) -> str:
+    kind = entry(settings.statistic).kind
     if settings.limits is not None:
         outside = f"Outside the limits of {settings.limits[0]:g} to {settings.limits[1]:g}"
         return outside if settings.null is None else f"{outside} or away from {settings.null:g}"
-    if settings.null is not None and (settings.null or settings.statistic not in ("mmd", "energy")):
+    if settings.null is not None and (settings.null or kind != "distance"):
         return f"A value of {settings.null:g} is ruled out"
-    if settings.statistic == "independence":
+    if kind == "dependence":
         return "x and y depend on each other"
-    if settings.statistic in ("mmd", "energy"):
+    if kind == "distance":
         return "The two distributions differ"
-    return f"The two sides differ in {name}" if settings.statistic in NAMES else "0 is ruled out"
+    return f"The two sides differ in {name}" if settings.statistic in REGISTRY else "0 is ruled out"
 
 
 def _no_finding(settings: Settings) -> str:
@@ -74,7 +65,8 @@ def _no_finding(settings: Settings) -> str:
         return "Neither within nor outside the limits yet"
     if settings.null:
         return f"A value of {settings.null:g} is not ruled out"
-    return "No dependence found" if settings.statistic == "independence" else "No difference found"
+    dependence = entry(settings.statistic).kind == "dependence"
+    return "No dependence found" if dependence else "No difference found"
 
 
 def _span(low: float, high: float) -> str:

@@ -15,7 +15,7 @@ Kernel = Callable[[Floats, Floats], Floats]
 
 @lru_cache(maxsize=16)
 def unit_weights(count: int, kind: str) -> Floats:
-    """Ones, to be read only. A product with them is the quickest way to sum rows."""
+    """A read-only vector of ones. A product with them is the quickest way to sum rows."""
     ones = np.ones(count, kind)
     ones.flags.writeable = False
     return ones

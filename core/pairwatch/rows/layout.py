@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pairwatch.errors import InputError
 from pairwatch.rows.arrays import Floats
 from pairwatch.rows.view import Arms
+from pairwatch.value import stored
 
 MAX_MAGNITUDE = 1e50
 """Fourth powers of such values can still be summed for ever."""
@@ -19,10 +20,11 @@ MAX_SQUARES = MAX_MAGNITUDE**2
 MAX_COLUMNS = 4096
 LABEL_LENGTH = 60
 
-Cells = NDArray[Any]
+AnyArray = NDArray[Any]
 DOUBLE = np.dtype(np.float64)
 
 
+@stored("Layout")
 @dataclass(frozen=True)
 class Layout:
     """What the first batch fixes: the width of each arm, its text columns and their names."""
@@ -129,7 +131,7 @@ def _names(values: Any) -> tuple[str, ...]:
     return tuple(map(str, getattr(values, "columns", ())))
 
 
-def _cells(arm: str, values: Any, names: tuple[str, ...]) -> Cells:
+def _cells(arm: str, values: Any, names: tuple[str, ...]) -> AnyArray:
     """`values` as a two-dimensional array of numbers or of objects, in the order of `names`."""
     cells = values if type(values) is np.ndarray else _array(arm, values)
     if cells.dtype.kind not in "fiub":
@@ -152,7 +154,7 @@ def _cells(arm: str, values: Any, names: tuple[str, ...]) -> Cells:
     return cells
 
 
-def _array(arm: str, values: Any) -> Cells:
+def _array(arm: str, values: Any) -> AnyArray:
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         raise InputError(f"{arm} has masked values; drop those rows first")
     try:

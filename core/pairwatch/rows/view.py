@@ -1,4 +1,4 @@
-"""Rows that are read where they lie. For wide rows, copies cost as much as the statistic."""
+"""A view of the caller's arrays. For wide rows, a copy would cost as much as the statistic."""
 
 import numpy as np
 
@@ -10,8 +10,8 @@ Arms = tuple[Floats, ...]
 
 
 @value
-class Pieces:
-    """Some whole rows, `[x..., y...]`, and then more rows, arm by arm.
+class RowsView:
+    """Rows without a copy: some held whole, as `[x..., y...]`, and then more held arm by arm.
 
     The arms may be the caller's own arrays, so they must be neither changed nor kept.
     """
@@ -20,7 +20,7 @@ class Pieces:
     arms: Arms = ()
 
     @classmethod
-    def of(cls, earlier: Floats | None, arms: Arms) -> "Pieces":
+    def of(cls, earlier: Floats | None, arms: Arms) -> "RowsView":
         if earlier is None:
             earlier = np.empty((0, sum(arm.shape[1] for arm in arms)))
         return cls(earlier, arms)
@@ -28,13 +28,13 @@ class Pieces:
     def __len__(self) -> int:
         return len(self.whole) + (len(self.arms[0]) if self.arms else 0)
 
-    def split(self, size: int) -> tuple["Pieces", "Pieces"]:
+    def split(self, size: int) -> tuple["RowsView", "RowsView"]:
         """The first `size` rows, and the rest."""
         whole, arms, at = self.whole, self.arms, size - len(self.whole)
         if at <= 0:
-            return Pieces(whole[:size]), Pieces(whole[size:], arms)
+            return RowsView(whole[:size]), RowsView(whole[size:], arms)
         first, rest = tuple([arm[:at] for arm in arms]), tuple([arm[at:] for arm in arms])
-        return Pieces(whole, first), Pieces(whole[:0], rest)
+        return RowsView(whole, first), RowsView(whole[:0], rest)
 
     def sides(self, x_columns: int) -> tuple[Arms, Arms]:
         """The pieces of x, in order, and those of y."""

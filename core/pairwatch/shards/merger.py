@@ -7,25 +7,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from pairwatch.detectors.detection import Run
+from pairwatch.detectors.detection import Detection
 from pairwatch.engine import calibration
-from pairwatch.engine.chunks import Stream
+from pairwatch.engine.chunks import ChunkState
 from pairwatch.engine.state import State
 from pairwatch.errors import InputError
 from pairwatch.monitor import Monitor
 from pairwatch.rows.arrays import Floats
 from pairwatch.rows.layout import Layout
-from pairwatch.rows.view import Pieces
+from pairwatch.rows.view import RowsView
 from pairwatch.shards.shard import Calibration, Shard
 from pairwatch.statistics.model import Carry
-from pairwatch.storage.tags import CODEC
+from pairwatch.storage.codec import Packed, pack
 from pairwatch.summaries.summary import Summary, total
 
 
 class ShardMerger:
-    """Judges the sum of cumulative shards, whoever made them, each time it is shown newer ones.
+    """Tests the sum of cumulative shards, whoever made them, each time it is shown newer ones.
 
-    The judge is given the difference between that sum and the last, so showing a shard twice, or
+    The detector is given the difference between that sum and the last, so showing a shard twice, or
     one that another process rebuilt from the same rows, counts nothing twice.
     """
 
@@ -43,19 +43,19 @@ class ShardMerger:
         """A proposed `Calibration`, once there are rows enough. All must adopt the same one."""
         plan, state = self._base._plan, self._base._state
         model = state.model
-        if state.run is None:
+        if state.detection is None:
             layout, rows = self._first_rows(shards)
             if rows is None or len(rows) < state.needs(plan):
                 return None
             first = rows[: state.needs(plan)]
             fitted = replace(state, layout=layout).provisional_model(plan, first)
             model = calibration.with_blocks(fitted, first)
-        return CODEC.dumps((model,), self._base._given())
+        return pack((model,), self._base._external())
 
     def merge(self, shards: Mapping[int, Shard], adopted: Calibration | None) -> bool:
         """Look at the latest shard of every partition, by number. True if `monitor` has changed.
 
-        Nothing happens while a shard is missing or older than one already judged.
+        Nothing happens while a shard is missing or older than one already merged.
         """
         if adopted is None:
             return self._warm(shards)
@@ -68,21 +68,23 @@ class ShardMerger:
         if any(seen.get(number, 0) < rows for number, rows in self._seen.items()):
             return False
         model, state = adopted.model, self._base._state
-        run = state.run or Run.begin(model)
+        detection = state.detection or Detection.begin(model)
         if self._inherited is not None:
-            chunk, _ = model.summarise(Pieces(self._inherited), state.stream.carry)
-            run = run.advance(model, chunk)
+            chunk, _ = model.summarise(RowsView(self._inherited), state.chunks.carry)
+            detection = detection.advance(model, chunk)
         summary = total(*(shard.summary() for shard in ready.values()))
         if summary is not None and summary.rows > sum(self._seen.values()):
-            run = run.advance(model, summary - self._total if self._total else summary)
-        if run is state.run:
+            detection = detection.advance(model, summary - self._total if self._total else summary)
+        if detection is state.detection:
             return False
         latest = [shard._latest() for shard in ready.values() if shard.n]
-        stream = Stream(Carry(run.rows), tuple(rows for rows in latest if rows is not None))
-        state = State(model.layout, model, run, stream, state.labels)
-        if (rows := stream.latest(None)) is not None:
+        chunks = ChunkState(
+            Carry(detection.rows), tuple(rows for rows in latest if rows is not None)
+        )
+        state = State(model.layout, model, detection, chunks, state.labels)
+        if (rows := chunks.latest(None)) is not None:
             labels = dict(pair for shard in ready.values() for pair in shard._state.labels)
-            state = replace(state, stream=Stream(stream.carry, (rows,))).labelled(labels)
+            state = replace(state, chunks=ChunkState(chunks.carry, (rows,))).labelled(labels)
         self._base._set(state, None)
         self._inherited, self._seen, self._total = None, seen, summary
         self.monitor = self._base.copy()
@@ -92,25 +94,25 @@ class ShardMerger:
         state, (shown, waiting) = self._base._state, self.monitor._parts()
         seen = tuple(self._seen.items())
         parts = (state, self._inherited, seen, self._total, shown.layout, waiting)
-        return CODEC.dumps(parts, self._base._given())
+        return pack(parts, self._base._external())
 
     @classmethod
     def from_bytes(cls, empty: Monitor, data: bytes) -> "ShardMerger":
-        """`empty` is a monitor with the same settings, reference and kernel, and no rows."""
-        packed, panel = CODEC.open(data), cls(empty)
-        state = packed.item(0, State, empty._given())
-        panel._base._set(state, None)
-        panel._inherited = packed.item(1, np.ndarray | None, {})
-        panel._seen = dict(packed.item(2, tuple, {}))
-        panel._total = packed.item(3, Summary | None, {})
+        """The merger that gave `data`. `empty` is a monitor of the same settings, with no rows."""
+        packed, merger = Packed(data), cls(empty)
+        state = packed.item(0, State, empty._external())
+        merger._base._set(state, None)
+        merger._inherited = packed.item(1, np.ndarray | None, {})
+        merger._seen = dict(packed.item(2, tuple, {}))
+        merger._total = packed.item(3, Summary | None, {})
         layout = packed.item(4, Layout | None, {})
-        panel.monitor._set(replace(state, layout=layout), packed.item(5, np.ndarray | None, {}))
-        return panel
+        merger.monitor._set(replace(state, layout=layout), packed.item(5, np.ndarray | None, {}))
+        return merger
 
     def _warm(self, shards: Mapping[int, Shard]) -> bool:
         """Before there is a calibration, show the rows so far as a monitor that is warming up."""
         state = self._base._state
-        if state.run is not None:
+        if state.detection is not None:
             return False
         layout, rows = self._first_rows(shards)
         if rows is None or not self.monitor.n < len(rows) < state.needs(self._base._plan):

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from pairwatch.engine.accumulator import Accumulator
-from pairwatch.engine.chunks import Stream, recent_rows
+from pairwatch.engine.chunks import ChunkState, recent_rows
 from pairwatch.engine.state import State
 from pairwatch.errors import InputError
 from pairwatch.monitor import Monitor
 from pairwatch.rows.arrays import Floats
-from pairwatch.rows.view import Pieces
+from pairwatch.rows.view import RowsView
 from pairwatch.statistics.model import Model
-from pairwatch.storage.tags import CODEC
+from pairwatch.storage.codec import Packed, pack
 from pairwatch.summaries.dependence import MIN_BLOCKS
 from pairwatch.summaries.summary import EMPTY, Summary, total
 
@@ -22,7 +22,7 @@ class Calibration:
     """What all shards of one monitor must share. `ShardMerger.calibrate` makes the bytes."""
 
     def __init__(self, empty: Monitor, data: bytes) -> None:
-        self.model: Model = CODEC.open(data).item(0, Model, empty._given())
+        self.model: Model = Packed(data).item(0, Model, empty._external())
 
 
 class Shard(Accumulator):
@@ -32,10 +32,10 @@ class Shard(Accumulator):
     """
 
     crossings = 0
-    """A shard never judges."""
+    """A shard is never tested by itself."""
 
     def __init__(self, empty: Monitor) -> None:
-        """`empty` is a monitor with the wanted settings and no rows."""
+        """Begin with no rows. `empty` is a monitor with the wanted settings."""
         self._plan, state = empty._plan, empty._state
         self._set(State(state.layout), None)
 
@@ -45,59 +45,56 @@ class Shard(Accumulator):
 
     def adopt(self, calibration: Calibration) -> None:
         """Summarise from now on. Raises `InputError` if the rows so far have another layout."""
-        (state, backlog, _), model = self._now, calibration.model
+        (state, pending, _), model = self._now, calibration.model
         if self.calibrated:
             return
         if state.layout is not None and not state.layout.matches(model.layout):
             raise InputError("the rows have other columns than those the monitor was calibrated on")
         state = replace(state, layout=model.layout, model=model)
-        self._set(*(self._consume(state, Pieces(backlog.joined())) if backlog else (state, None)))
+        self._set(*(self._consume(state, RowsView(pending.joined())) if pending else (state, None)))
 
     def summary(self) -> Summary | None:
-        """Every row so far, once calibrated."""
-        state, backlog, _ = self._now
+        """The summary of every row so far, once calibrated."""
+        state, pending, _ = self._now
         if state.model is None:
             return None
-        return total(state.tally, state.stream.waiting(state.model, backlog))
+        return total(state.total, state.chunks.waiting(state.model, pending))
 
     def to_bytes(self) -> bytes:
         """The state, without the calibration. Waiting rows are first summarised, if they can be."""
         state, waiting = self._parts()
         if state.model is not None and waiting is not None:
-            self._set(*self._consume(state, Pieces(waiting), flush=True))
+            self._set(*self._consume(state, RowsView(waiting), flush=True))
             state, waiting = self._parts()
-        if (latest := state.stream.latest(None)) is not None:
+        if (latest := state.chunks.latest(None)) is not None:
             few = latest[-recent_rows(latest) // 8 :]
-            state = replace(state, stream=Stream(state.stream.carry, (few,)))
-        return CODEC.dumps((state, waiting), {"model": state.model})
+            state = replace(state, chunks=ChunkState(state.chunks.carry, (few,)))
+        return pack((state, waiting), {"model": state.model})
 
     @classmethod
     def from_bytes(cls, empty: Monitor, data: bytes, calibration: Calibration | None) -> "Shard":
         """The shard that gave `data`. If it was calibrated then, it needs that calibration."""
-        packed, shard = CODEC.open(data), cls(empty)
-        given = {"model": calibration.model} if calibration else {}
-        shard._set(packed.item(0, State, given), packed.item(1, np.ndarray | None, {}))
+        packed, shard = Packed(data), cls(empty)
+        external = {"model": calibration.model} if calibration else {}
+        shard._set(packed.item(0, State, external), packed.item(1, np.ndarray | None, {}))
         return shard
 
     def _needs(self, state: State) -> int:
         if state.model is None:
             return sys.maxsize
-        return max(state.model.longest_chunk, 0 if state.tally else MIN_BLOCKS * state.model.block)
+        return max(state.model.longest_chunk, 0 if state.total else MIN_BLOCKS * state.model.block)
 
-    def _consume(self, state: State, rows: Pieces, flush: bool = False) -> tuple[State, Floats]:
+    def _consume(self, state: State, rows: RowsView, flush: bool = False) -> tuple[State, Floats]:
         model = state.model
         assert model is not None
         while True:
             size = self._needs(state)
-            if (
-                flush
-                and len(rows) < size
-                and (state.tally or len(rows) >= MIN_BLOCKS * model.block)
-            ):
+            enough = state.total or len(rows) >= MIN_BLOCKS * model.block
+            if flush and enough and len(rows) < size:
                 size = len(rows) // model.block * model.block
             if not 0 < size <= len(rows):
                 return state, rows.copied()
             taken, rows = rows.split(size)
-            stream, chunk = state.stream.cut(model, taken)
-            tally = (state.tally or EMPTY).absorb(chunk, thin=False)
-            state = replace(state, stream=stream, tally=tally)
+            chunks, chunk = state.chunks.cut(model, taken)
+            summary = (state.total or EMPTY).absorb(chunk, thin=False)
+            state = replace(state, chunks=chunks, total=summary)

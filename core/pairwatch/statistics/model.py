@@ -1,30 +1,26 @@
-"""What warm-up fixes for good, and with it the step from rows to a summary."""
+"""A statistic fitted to its warm-up rows: all that detectors may ask of any statistic."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 
 from pairwatch.boundaries.sage import Spectrum
 from pairwatch.rows.arrays import Floats
 from pairwatch.rows.layout import Layout
-from pairwatch.rows.view import Pieces
-from pairwatch.statistics.estimators.features import Features, Psi, TwoSample
-from pairwatch.statistics.estimators.incomplete import Lagged
-from pairwatch.statistics.estimators.linear import LinearFit
-from pairwatch.statistics.estimators.quadratic import Quadratic
-from pairwatch.statistics.estimators.scaling import Scaling
+from pairwatch.rows.view import RowsView
 from pairwatch.statistics.plan import Plan
 from pairwatch.summaries.columns import ColumnSums
-from pairwatch.summaries.dependence import MIN_BLOCKS
-from pairwatch.summaries.features import Cloud, subsample_size
-from pairwatch.summaries.moments import Moments, block_means
-from pairwatch.summaries.quadratic import QuadraticMoments
-from pairwatch.summaries.summary import GOLDEN, Summary
-from pairwatch.value import value
+from pairwatch.summaries.dependence import MIN_BLOCKS, DependenceCheck
+from pairwatch.summaries.features import FeatureMoments
+from pairwatch.summaries.summary import Summary
+from pairwatch.value import stored, value
 
 CHUNK_CELLS = 128_000
-WATCH_CHUNK, ALERT_CHUNK = 800, 100
+WATCH_CHUNK, NEAR_CHUNK = 800, 100
 
 # glibc gives free memory back to the system past twice the largest block that it has ever freed. A
 # chunk's scratch arrays would then be faulted in anew each time, which can halve the speed. To
@@ -32,6 +28,7 @@ WATCH_CHUNK, ALERT_CHUNK = 800, 100
 np.empty(2**24, np.uint8)
 
 
+@stored("Carry")
 @value
 class Carry:
     """What one stream's next rows need of its earlier ones."""
@@ -41,12 +38,14 @@ class Carry:
     features: Floats | None = None
 
 
+@stored("Reference", features="cloud")
 @dataclass(frozen=True)
 class Reference:
     """A fixed sample, reduced to its value and its own sampling error."""
 
-    fit: LinearFit | None
-    cloud: Cloud | None
+    fit: Any
+    """What a nondegenerate estimator keeps of it."""
+    features: FeatureMoments | None
     spectrum: Spectrum | None
     columns: ColumnSums | None
     inflation: float
@@ -66,21 +65,98 @@ class Reference:
         )
 
 
-@dataclass(frozen=True)
-class Model:
-    """Scales, features and block length. Summaries add only if they share a model."""
+class Band(Protocol):
+    """A confidence sequence at one moment, as a function of alpha.
+
+    `alpha` is the whole budget, and `share` the part of it that this window may spend. A reference
+    takes half of `alpha` once, for all windows.
+    """
+
+    estimate: float
+
+    def interval(self, alpha: float, share: float) -> tuple[float, float]: ...
+
+    def threshold(self, value: float, upward: bool, alpha: float, share: float) -> float:
+        """The estimate at which the interval, as wide as now, would leave `value` behind."""
+
+
+class NullTest(Protocol):
+    """A test of the null alone, which is sharper than asking whether the band has left it."""
+
+    def margin(self, alpha: float) -> float:
+        """Positive if the test crosses at this alpha. It rises with alpha."""
+
+    def threshold(self, alpha: float, estimate: float | None) -> float | None:
+        """What the estimate must pass to cross, if the test has such a value."""
+
+
+class Model(ABC):
+    """What warm-up fixes for good. It turns rows into summaries, and summaries into bands.
+
+    A subclass is a frozen dataclass with these fields. Summaries add only if they share a model.
+    """
 
     plan: Plan
     layout: Layout
-    x_scaling: Scaling | None
-    y_scaling: Scaling | None
-    linear: Quadratic | Lagged | None
-    features: Features | None
-    gain: float = 1.0
-    """Scaled rows are multiplied by this before the exact kernel of mmd or energy sees them."""
-    block: int = 1
-    wanted_block: int = 1
-    reference: Reference | None = None
+    block: int
+    wanted_block: int
+    reference: Reference | None
+
+    @abstractmethod
+    def terms(self, rows: Floats) -> Floats:
+        """What the statistic averages, row by row, to choose a block length by."""
+
+    @abstractmethod
+    def summarise(self, rows: RowsView, carry: Carry) -> tuple[Summary, Carry]:
+        """The summary of the next rows of a stream, and what the rows after them will need."""
+
+    @abstractmethod
+    def estimate(self, summary: Summary) -> float | None:
+        """The statistic, or its difference between the arms or from the reference."""
+
+    @abstractmethod
+    def band(self, summary: Summary, spectrum: Spectrum | None, floor: float) -> Band:
+        """The confidence sequence. `floor` is a least `variance`."""
+
+    @abstractmethod
+    def dependence(self, summary: Summary) -> DependenceCheck:
+        """The signs of serial dependence that the blocks still show."""
+
+    @abstractmethod
+    def reference_of(self, summary: Summary, inflation: float, rows: Floats) -> Reference:
+        """Reduce a reference's summary to what bands need of it."""
+
+    @abstractmethod
+    def signal(self, chunk: Summary) -> Floats | None:
+        """A vector whose mean over rows moves with the statistic, to date a change by."""
+
+    @abstractmethod
+    def departures(self, signals: Floats, target: float) -> Floats:
+        """How far each of these mean signals lies above a value of the statistic."""
+
+    def variance(self, summary: Summary) -> float:
+        """The variance of one observation, as a floor for a later window's band."""
+        return 0.0
+
+    def narrowest(self, stretches: Sequence[Summary], floor: float) -> Band | None:
+        """A band for their sum that is never wider than the true one, if one comes cheaply."""
+        return None
+
+    def null_test(self, summary: Summary, spectrum: Spectrum | None) -> NullTest | None:
+        """The test of the null, if the statistic has one beside its band."""
+        return None
+
+    def spectrum(self, summary: Summary, last: Spectrum | None) -> Spectrum | None:
+        """The spectrum that the band and the null test need: `last`, unless that is out of date."""
+        return None
+
+    def eigenvalues(self, summary: Summary, spectrum: Spectrum) -> Floats:
+        """The values of a spectrum, in the units of the statistic."""
+        return spectrum.values
+
+    def ranking(self, summary: Summary) -> tuple[int, ...]:
+        """Column numbers, the most changed first."""
+        return ()
 
     @cached_property
     def start(self) -> int:
@@ -94,7 +170,7 @@ class Model:
 
     @cached_property
     def targets(self) -> tuple[tuple[float, float], ...]:
-        """What an interval may leave: the limits if there are any, and then the null."""
+        """What the band is tested against: the limits if there are any, and then the null."""
         null = None if self.null is None else (self.null, self.null)
         return tuple(target for target in (self.plan.settings.limits, null) if target)
 
@@ -105,116 +181,32 @@ class Model:
     @cached_property
     def subtracts(self) -> bool:
         """Whether the statistic is taken on each of two sides, and the difference tracked."""
-        return (self.layout.y > 0 or self.plan.has_reference) and not self.plan.statistic.features
+        compares = self.layout.y > 0 or self.plan.has_reference
+        return compares and self.plan.statistic.arms == "subtracted"
 
     @cached_property
-    def ranks(self) -> bool:
-        """Whether there are several columns, each with a counterpart to compare it with."""
-        compares = self.layout.y > 0 or self.plan.has_reference
-        statistic = self.plan.statistic
-        joint = statistic.features == "product" or statistic.columns is not None
-        return compares and self.layout.x > 1 and not joint
+    def martingale(self) -> bool:
+        """Whether the boundary is the martingale, which needs every row and not a subsample."""
+        return self.plan.settings.boundary == "martingale"
 
-    def chunk(self, seen: int, alert: bool) -> int:
+    def chunk(self, seen: int, near_boundary: bool) -> int:
         """How many rows to summarise next. The batches in which they came play no part.
 
-        The boundary is checked after each chunk: at least at every 1% of growth, or every block.
-        `alert` says that a window is nearing it, which is worth more frequent looks.
+        The boundary is checked after each chunk: at least at every 1% of growth, or every block,
+        and more often while a window is near it.
         """
         if not seen:
-            # Lags need rows enough to wrap around in.
-            least = MIN_BLOCKS * self.block if isinstance(self.linear, Lagged) else 0
-            return min(self.start, max(self.longest_chunk, least))
+            return min(self.start, max(self.longest_chunk, self.least_first_chunk))
         wanted = self.start - seen if seen < self.start else seen // 100
         if self.plan.settings.mode == "watch":
-            wanted = min(wanted, ALERT_CHUNK if alert else WATCH_CHUNK)
+            wanted = min(wanted, NEAR_CHUNK if near_boundary else WATCH_CHUNK)
         return min(max(wanted // self.block, 1) * self.block, self.longest_chunk)
+
+    @property
+    def least_first_chunk(self) -> int:
+        return 0
 
     @cached_property
     def longest_chunk(self) -> int:
         rows = min(max(CHUNK_CELLS // (self.layout.x + self.layout.y), 125), 1000)
         return max(rows // self.block, 1) * self.block
-
-    def scaled(self, rows: Pieces) -> tuple[Floats, Floats | None]:
-        """The two arms, each through its scaling if there is one."""
-        if self.x_scaling is None or self.y_scaling is None:
-            whole = rows.joined()
-            return whole[:, : self.layout.x], whole[:, self.layout.x :] if self.layout.y else None
-        x, y = rows.sides(self.layout.x)
-        if not self.layout.y:
-            return self.x_scaling(*x), None
-        if self.plan.statistic.features == "product":
-            return self.x_scaling(*x), self.y_scaling(*y)
-        # Equal values must stay equal, so arms on one scale get one precision.
-        both = self.x_scaling(*x, *y)
-        return both[: len(rows)], both[len(rows) :]
-
-    def terms(self, rows: Floats) -> Floats:
-        """What the statistic averages, row by row, to judge serial dependence by."""
-        x, y = self.scaled(Pieces(rows))
-        if self.linear is not None:
-            return self.linear.influence(self._kernel_rows(Pieces(rows), x, y))
-        assert self.features is not None
-        return self.features.psi(x, y, None).vectors.reshape(len(rows), -1)
-
-    def summarise(self, rows: Pieces, carry: Carry) -> tuple[Summary, Carry]:
-        """The summary of the next rows of a stream, and what the rows after them will need."""
-        x, y = self.scaled(rows)
-        linear: Moments | QuadraticMoments | None = None
-        cloud = columns = linear_carry = features_carry = None
-        if self.linear is not None:
-            inputs = self._kernel_rows(rows, x, y)
-            linear, linear_carry = self.linear.summarise(inputs, carry.linear, self.block)
-        if self.features is not None:
-            arms = (rows.joined(), None) if self.plan.statistic.foreign else (x, y)
-            psi = self.features.psi(*arms, carry.features)
-            cloud, features_carry = self._cloud(psi, carry.rows // self.block), psi.carry
-        if self.ranks:
-            if self.subtracts and not self.plan.statistic.foreign:
-                # A spread ignores where a column lies, and so do the steps between its rows.
-                x, y = _steps(x), None if y is None else _steps(y)
-            columns = ColumnSums.of(x, y, self.block)
-        after = Carry(carry.rows + len(rows), linear_carry, features_carry)
-        return Summary(len(rows), linear, cloud, columns), after
-
-    @cached_property
-    def martingale(self) -> bool:
-        """That boundary needs the scatter of every row. SAGE needs only its shape: a subsample."""
-        return self.plan.settings.boundary == "martingale"
-
-    @property
-    def martingale_unit(self) -> float:
-        """Makes `psi` about 1 in size, whatever the units of the data."""
-        assert isinstance(self.features, TwoSample)
-        return 4 * self.features.fourier.unit
-
-    def ranking(self, summary: Summary) -> tuple[int, ...]:
-        """Column numbers, the most changed first."""
-        if summary.columns is None or self.x_scaling is None:
-            return ()
-        return summary.columns.ranking(
-            self.x_scaling.owners, self.reference.columns if self.reference else None
-        )
-
-    def _kernel_rows(self, rows: Pieces, x: Floats, y: Floats | None) -> Floats:
-        if y is None or not self.plan.statistic.features:
-            return rows.joined()
-        return np.hstack((x, y), dtype=np.float64) * self.gain
-
-    def _cloud(self, psi: Psi, seen: int) -> Cloud | None:
-        blocks = block_means(psi.vectors, self.block)
-        if not len(blocks):
-            return None
-        assert self.features is not None
-        settings, keep = self.plan.settings, len(blocks)
-        if not self.martingale:
-            # A late, short window needs a spectrum too, so in watch mode the rate has a floor.
-            floor = -(-keep // (10 if self.block == 1 else 1)) if settings.mode == "watch" else 0
-            keep = max(subsample_size(keep, seen), floor)
-        phase, null_spread = (seen + settings.seed) * GOLDEN % 1, psi.null_spread / self.block**2
-        sizes = psi.sizes if self.block == 1 else None
-        return Cloud.of(blocks, self.features.negative, keep, phase, null_spread, sizes)
-
-
-def _steps(rows: Floats) -> Floats:
-    return rows - np.roll(rows, 1, axis=0)

@@ -17,14 +17,14 @@ class Plan:
 
     def __post_init__(self) -> None:
         settings, statistic, name = self.settings, self.statistic, self.settings.statistic
-        if settings.regime == "degenerate" and not (statistic.features or statistic.foreign):
+        if settings.regime == "degenerate" and not (statistic.degenerate or statistic.custom):
             raise SettingError("regime", f"cannot be 'degenerate' for {name}, which is not")
         if settings.regime == "nondegenerate" and statistic.kernel is None:
             raise SettingError("regime", f"cannot be 'nondegenerate' for {name}")
-        if settings.bandwidth != "auto" and not statistic.features:
+        if settings.bandwidth != "auto" and not statistic.degenerate:
             raise SettingError("bandwidth", f"serves mmd, energy and independence, not {name}")
         if self.has_reference and not (
-            self.two_sample or not (statistic.features or self.degenerate)
+            self.two_sample or not (statistic.degenerate or self.degenerate)
         ):
             raise SettingError("reference", f"cannot be used with {name} in this regime")
         if settings.boundary == "martingale":
@@ -33,22 +33,22 @@ class Plan:
                 raise SettingError("boundary", problem)
             if settings.limits or settings.null:
                 raise SettingError("boundary", "'martingale' tests a null of 0 and takes no limits")
-        if statistic.features:
+        if statistic.degenerate:
             self._check_targets(statistic.bounds)
 
     @property
     def degenerate(self) -> bool:
         """Whether the statistic is summed through features and judged by their spectrum."""
         regime = self.settings.regime
-        return regime == "degenerate" or (regime == "auto" and bool(self.statistic.features))
+        return regime == "degenerate" or (regime == "auto" and self.statistic.degenerate)
 
     @property
     def two_sample(self) -> bool:
         """Whether this is a distance between two laws, through features."""
-        return self.degenerate and self.statistic.features in ("gaussian", "distance")
+        return self.degenerate and self.statistic.arms == "compared"
 
     def null(self, two_arms: bool) -> float | None:
-        """Limits say which differences are tolerable, so with them no null is implied."""
+        """The null in force. Limits say what is tolerable, so with them none is implied."""
         compares = two_arms or self.has_reference or self.degenerate
         implied = 0.0 if compares and self.settings.limits is None else None
         return implied if self.settings.null is None else self.settings.null
@@ -56,7 +56,7 @@ class Plan:
     def bounds(self, two_arms: bool) -> tuple[float, float]:
         """The values that the statistic, or a difference of two, can take."""
         low, high = self.statistic.bounds
-        if self.statistic.features or not (two_arms or self.has_reference):
+        if self.statistic.arms != "subtracted" or not (two_arms or self.has_reference):
             return low, high
         return low - high, high - low
 
@@ -65,7 +65,7 @@ class Plan:
         statistic, name = self.statistic, self.settings.statistic
         if self.has_reference and two_arms:
             raise InputError("a monitor with a reference takes x alone")
-        if statistic.features and not (two_arms or self.has_reference):
+        if statistic.arms != "subtracted" and not (two_arms or self.has_reference):
             raise InputError(f"{name} needs both x and y")
         if statistic.columns and {x, y} - {None, statistic.columns}:
             got = y if x in (None, statistic.columns) else x
@@ -73,7 +73,7 @@ class Plan:
                 f"{name} needs {statistic.columns} columns in x, got {got}; "
                 "y is for a second arm with the same columns"
             )
-        if x and y and x != y and statistic.features != "product":
+        if x and y and x != y and statistic.arms != "joint":
             raise InputError(f"x and y must have as many columns, got {x} and {y}")
         try:
             self._check_targets(self.bounds(two_arms))
@@ -81,7 +81,7 @@ class Plan:
             raise InputError(str(error)) from None
 
     def _check_targets(self, bounds: tuple[float, float]) -> None:
-        """A target that the statistic can never have would cross at once."""
+        """Refuse a target that the statistic can never have, since it would cross at once."""
         (low, high), null, limits = bounds, self.settings.null, self.settings.limits
         possible = f"{self.settings.statistic} lies from {low:g} to {high:g}"
         if null is not None and not low <= null <= high:

@@ -1,10 +1,9 @@
-"""The stored form of the core's state. Loading builds only the classes listed here.
+"""Packing the core's state into bytes, and back. Loading builds only classes that have a tag.
 
-Format 1: the 8 bytes `PAIRWTCH`, the format number, the CRC-32 of all that follows and the length
-of the header, each as 4 little-endian bytes; a JSON header; the bytes of the arrays. In the header
-a list is a tuple, and an object has one key: a class name with its fields, `array` with a type, a
-shape and an offset, or `given` for what is never stored, such as a kernel. The names of the classes
-and their fields are thus part of the format. A new field needs a default.
+The bytes are: `PAIRWTCH`; the format number, the CRC-32 of all that follows and the length of the
+header, each as 4 little-endian bytes; a JSON header; the bytes of the arrays. In the header a list
+is a tuple, and an object has one key: a tag with its fields, `array` with a type, a shape and an
+offset, or `given` for an external object that is never stored, such as a kernel.
 """
 
 import json
@@ -12,97 +11,99 @@ import math
 import struct
 import zlib
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
-from pairwatch.errors import StateError
-from pairwatch.value import Deferred
+from pairwatch.errors import NewerStateError, SettingError, StateError
+from pairwatch.storage.upgrades import UPGRADES, latest_format
+from pairwatch.value import TAGS, Deferred
 
 MAGIC = b"PAIRWTCH"
-FORMAT = 1
 PREFIX = struct.Struct("<8sIII")
 ARRAY_TYPES = ("<f4", "<f8")
 
 
-class Codec:
-    """Packs trees of the given dataclasses, tuples, float arrays and plain values."""
+def pack(value: Any, external: Mapping[str, object]) -> bytes:
+    """Pack a tree of tagged classes, tuples and arrays. Those of `external`'s types go by name."""
+    blobs = bytearray()
+    names = {type(thing): name for name, thing in external.items()}
+    tags = {tag.kind: tag for tag in TAGS.values()}
 
-    def __init__(self, *classes: type) -> None:
-        self._classes = {cls.__name__: cls for cls in classes}
-        self._fields = {cls: [field.name for field in fields(cls)] for cls in classes}
+    def plain(node: Any) -> Any:
+        if node is None or isinstance(node, str | int | float):
+            return node
+        if type(node) in names:
+            return {"given": names[type(node)]}
+        if isinstance(node, np.ndarray):
+            array = np.ascontiguousarray(node, node.dtype.newbyteorder("<"))
+            place = [array.dtype.str, node.shape, len(blobs)]
+            blobs.extend(array.tobytes())
+            return {"array": place}
+        if isinstance(node, tuple | Deferred):
+            return [plain(item) for item in node]
+        tag = tags[type(node)]
+        fields = {key: plain(getattr(node, name)) for name, key in tag.fields.items()}
+        for name, default in tag.added.items():
+            if fields[tag.fields[name]] == plain(default):
+                del fields[tag.fields[name]]
+        return {tag.name: fields}
 
-    def dumps(self, value: Any, given: Mapping[str, object]) -> bytes:
-        """Objects of the types in `given` are stored by name alone."""
-        blobs = bytearray()
-        names = {type(thing): name for name, thing in given.items()}
-
-        def pack(node: Any) -> Any:
-            if node is None or isinstance(node, str | int | float):
-                return node
-            if type(node) in names:
-                return {"given": names[type(node)]}
-            if isinstance(node, np.ndarray):
-                array = np.ascontiguousarray(node, node.dtype.newbyteorder("<"))
-                place = [array.dtype.str, node.shape, len(blobs)]
-                blobs.extend(array.tobytes())
-                return {"array": place}
-            if isinstance(node, tuple | Deferred):
-                return [pack(item) for item in node]
-            values = {name: pack(getattr(node, name)) for name in self._fields[type(node)]}
-            return {type(node).__name__: values}
-
-        header = json.dumps(pack(value), separators=(",", ":")).encode()
-        body = struct.pack("<I", len(header)) + header + blobs
-        return struct.pack("<8sII", MAGIC, FORMAT, zlib.crc32(body)) + body
-
-    def open(self, data: bytes) -> "Packed":
-        """Check the frame of `data`, without building anything yet."""
-        if len(data) < PREFIX.size or data[: len(MAGIC)] != MAGIC:
-            raise StateError("this is not saved pairwatch state")
-        _, version, checksum, length = PREFIX.unpack_from(data)
-        if version > FORMAT:
-            raise StateError(
-                f"the state has format {version}, and this release reads up to {FORMAT}; "
-                "it was saved by a newer pairwatch, or is damaged"
-            )
-        if version < 1 or zlib.crc32(memoryview(data)[PREFIX.size - 4 :]) != checksum:
-            raise StateError("the state is damaged: its checksum does not match")
-        try:
-            header = json.loads(data[PREFIX.size : PREFIX.size + length])
-        except (ValueError, RecursionError):
-            raise StateError("the state is damaged: its header is not JSON") from None
-        return Packed(self._classes, header, memoryview(data)[PREFIX.size + length :])
+    header = json.dumps(plain(value), separators=(",", ":")).encode()
+    body = struct.pack("<I", len(header)) + header + blobs
+    return struct.pack("<8sII", MAGIC, latest_format(), zlib.crc32(body)) + body
 
 
 class Packed:
-    """A stored tuple, whose items can be built one by one."""
+    """A stored tuple in a sound frame, upgraded to the latest format. Items are built on demand."""
 
-    def __init__(self, classes: Mapping[str, type], header: Any, blobs: memoryview) -> None:
-        self._classes, self._header, self._blobs = classes, header, blobs
+    def __init__(self, data: bytes) -> None:
+        if len(data) < PREFIX.size or data[: len(MAGIC)] != MAGIC:
+            raise StateError("this is not saved pairwatch state")
+        _, version, checksum, length = PREFIX.unpack_from(data)
+        if version < 1 or zlib.crc32(memoryview(data)[PREFIX.size - 4 :]) != checksum:
+            raise StateError("the state is damaged: its checksum does not match")
+        if version > latest_format():
+            raise _newer(f"has format {version}, and this release reads up to {latest_format()}")
+        try:
+            self._header = json.loads(data[PREFIX.size : PREFIX.size + length])
+        except (ValueError, RecursionError):
+            raise StateError("the state is damaged: its header is not JSON") from None
+        for upgrade in UPGRADES[version - 1 :]:
+            self._header = upgrade(self._header)
+        self._blobs = memoryview(data)[PREFIX.size + length :]
 
-    def item(self, index: int, kind: Any, given: Mapping[str, object]) -> Any:
+    def item(self, index: int, kind: Any, external: Mapping[str, object]) -> Any:
         """Build one item, which must be of this kind."""
         try:
-            value = self._build(self._header[index], given)
+            value = self._build(self._header[index], external)
+        except NewerStateError:
+            raise
+        except SettingError as error:
+            raise _newer(f"has a value of {error.key} that this release does not know") from None
         except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
             raise StateError(f"the state is damaged: {type(error).__name__}: {error}") from error
         if not isinstance(value, kind):
             raise StateError("the state is damaged, or holds something else")
         return value
 
-    def _build(self, node: Any, given: Mapping[str, object]) -> Any:
+    def _build(self, node: Any, external: Mapping[str, object]) -> Any:
         if isinstance(node, list):
-            return tuple(self._build(item, given) for item in node)
+            return tuple(self._build(item, external) for item in node)
         if not isinstance(node, dict):
             return node
         ((name, content),) = node.items()
         if name == "given":
-            return given[content]
+            return external[content]
         if name == "array":
             kind, shape, offset = content
             kind = ARRAY_TYPES[ARRAY_TYPES.index(kind)]
             return np.frombuffer(self._blobs, kind, math.prod(shape), offset).reshape(shape).copy()
-        values = {field: self._build(value, given) for field, value in content.items()}
-        return self._classes[name](**values)
+        fields = {key: field for field, key in TAGS[name].fields.items()} if name in TAGS else {}
+        for key in content.keys() - fields.keys():
+            raise _newer(f"holds {name}.{key}, which this release does not know")
+        return TAGS[name].kind(**{fields[k]: self._build(v, external) for k, v in content.items()})
+
+
+def _newer(sign: str) -> NewerStateError:
+    return NewerStateError(f"the state was saved by a newer release of pairwatch: it {sign}")

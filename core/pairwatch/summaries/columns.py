@@ -4,9 +4,10 @@ import numpy as np
 
 from pairwatch.rows.arrays import Floats, unit_weights
 from pairwatch.summaries.moments import block_means
-from pairwatch.value import value
+from pairwatch.value import stored, value
 
 
+@stored("ColumnSums")
 @value
 class ColumnSums:
     """Sums and squares of two terms per scaled column: its value, and its distance from the centre.

@@ -17,7 +17,7 @@ EVIDENCE = 3.3
 
 
 def block_length(terms: Floats) -> int:
-    """Five times the lag at which the terms' autocorrelation fades; 1 if it is not significant."""
+    """Choose a block: five times the lag at which autocorrelation fades, or 1 if there is none."""
     if len(terms) < 32:
         return 1
     terms = terms - terms.mean(axis=0, dtype=np.float64)
@@ -42,26 +42,26 @@ def block_length(terms: Floats) -> int:
 
 
 @dataclass(frozen=True)
-class Serial:
+class DependenceCheck:
     """Two signs of dependence among `count` observations: a quick one and a slow one."""
 
     count: int
-    spread: float
+    sum_sq: float
     """Their summed squared deviations; 0 if nothing varies but for rounding."""
-    steps: float
-    """The summed squared steps between neighbours."""
-    swings: float
+    sq_diffs: float
+    """The summed squared differences between neighbours."""
+    half_contrasts: float
     """The contrast between the halves of each chunk, as `halves` weights it."""
-    expected_swings: float
+    expected_contrasts: float
     squared_sizes: float
-    """The sum of the chunks' squared lengths, which tells how noisy `swings` is."""
+    """The sum of the chunks' squared lengths, which tells how noisy `half_contrasts` is."""
 
     @property
     def correlation(self) -> float | None:
-        """Of neighbours, from von Neumann's ratio."""
-        if not self.spread > 0:
+        """The correlation of neighbours, from von Neumann's ratio."""
+        if not self.sum_sq > 0:
             return None
-        return min(max(1 - self.steps / (2 * self.spread), -1.0), 1.0)
+        return min(max(1 - self.sq_diffs / (2 * self.sum_sq), -1.0), 1.0)
 
     def warning(self, block: int, wanted: int) -> str | None:
         """What to tell the user, if blocks of this length leave the observations dependent."""
@@ -71,8 +71,12 @@ class Serial:
         tolerated, evidence = (0.06, EVIDENCE) if block == 1 else (0.12, 2.4)
         noise = math.sqrt(2 * self.squared_sizes) / self.count
         advice = max(4 * block, 10)
-        if self.swings > self.expected_swings * (1.4 + 2 * EVIDENCE * noise * (1 + noise)) > 0:
-            ratio = self.swings / self.expected_swings
+        if (
+            self.half_contrasts
+            > self.expected_contrasts * (1.4 + 2 * EVIDENCE * noise * (1 + noise))
+            > 0
+        ):
+            ratio = self.half_contrasts / self.expected_contrasts
             found = f"The data wanders {ratio:.1f} times as much as independent rows would"
             advice = max(advice, int(min(10 * ratio * block, 1000)))
         elif correlation > tolerated + evidence / math.sqrt(self.count):

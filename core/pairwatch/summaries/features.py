@@ -1,4 +1,4 @@
-"""The mean, spread and subsampled scatter of feature vectors: what a degenerate statistic needs."""
+"""The mean and scatter of feature vectors: what a degenerate statistic needs."""
 
 import math
 from dataclasses import replace
@@ -9,15 +9,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pairwatch.rows.arrays import Floats, unit_weights
-from pairwatch.summaries.dependence import Serial
-from pairwatch.value import value
+from pairwatch.summaries.dependence import DependenceCheck
+from pairwatch.value import stored, value
 
-SETTLE_AT = 256
+MAX_SAMPLE = 256
 
 
+@stored(
+    "Cloud",
+    sum_sq="spread",
+    null_sum_sq="null_spread",
+    negative_sum_sq="negative_spread",
+    sq_diffs="steps",
+    half_contrasts="swings",
+    scatter_upper="settled",
+)
 @value
-class Cloud:
-    """Observations `psi` whose kernel is `h = <psi, psi'>`, less that of the `negative` features.
+class FeatureMoments:
+    """The mean and scatter of vectors `psi`, for a kernel `h = <psi, psi'>`.
 
     All is exact but the scatter matrix, which comes from a subsample. Rows are drawn in proportion
     to their squared distance from the mean and weighted back, so every stretch of the stream has
@@ -26,22 +35,22 @@ class Cloud:
 
     count: int
     mean: Floats
-    spread: float
+    sum_sq: float
     """`sum |psi - mean|^2`."""
-    null_spread: float
-    """What `spread` should be under the null, where that is known; otherwise 0."""
+    null_sum_sq: float
+    """What `sum_sq` should be under the null, where that is known; otherwise 0."""
     negative: int
     """How many of the last features enter the kernel with a minus sign."""
-    negative_spread: float
-    steps: float
-    swings: float
+    negative_sum_sq: float
+    sq_diffs: float
+    half_contrasts: float
     squared_sizes: float
-    """As in `Serial`."""
+    """As in `DependenceCheck`."""
     first: Floats
     last: Floats
     sample: tuple[Floats, ...]
-    """Weighted, centred rows, whose outer products are not yet in `settled`."""
-    settled: Floats | None = None
+    """Weighted, centred rows, whose outer products are not yet in `scatter_upper`."""
+    scatter_upper: Floats | None = None
     """The upper triangle of the rest of the scatter matrix."""
 
     @classmethod
@@ -51,13 +60,13 @@ class Cloud:
         negative: int,
         keep: int,
         phase: float,
-        null_spread: float = 0.0,
+        null_sum_sq: float = 0.0,
         sizes: Floats | None = None,
-    ) -> "Cloud":
+    ) -> "FeatureMoments":
         """Summarise `psi`, which is overwritten. `phase`, from 0 to 1, places the subsample."""
         count = len(psi)
         parts = psi.swapaxes(0, 1) if psi.ndim == 3 else psi[None]
-        mean, swing = _mean_and_swing(parts)
+        mean, contrast = _mean_and_contrast(parts)
         offset: Floats | None = mean
         first, last = psi[0].astype(np.float64).ravel(), psi[-1].astype(np.float64).ravel()
         sizes = _sizes(parts) if sizes is None else sizes.astype(np.float64)
@@ -67,63 +76,52 @@ class Cloud:
             psi -= mean.reshape(psi.shape[1:])
             sizes, shift, offset = _sizes(parts), 0.0, None
             squares = float(np.add.reduce(sizes))
-        spread, minus = squares - shift, _minus(psi, negative)
-        steps = 2 * (squares - _neighbours(parts)) - sizes.item(0) - sizes.item(-1)
+        sum_sq, minus = squares - shift, _minus(psi, negative)
+        sq_diffs = 2 * (squares - _neighbours(parts)) - sizes.item(0) - sizes.item(-1)
         sample = (_draw(psi, sizes, keep, phase, offset),)
-        serial = steps, float(swing.dot(swing)), count**2
-        return cls(
-            count,
-            mean.astype(float),
-            spread,
-            null_spread,
-            negative,
-            minus,
-            *serial,
-            first,
-            last,
-            sample,
-        )
+        sums = sum_sq, null_sum_sq, negative, minus, sq_diffs, float(contrast.dot(contrast))
+        return cls(count, mean.astype(float), *sums, count**2, first, last, sample)
 
-    def __add__(self, later: "Cloud") -> "Cloud":
+    def __add__(self, later: "FeatureMoments") -> "FeatureMoments":
         count = self.count + later.count
         gap, step = later.mean - self.mean, later.first - self.last
         between = gap * math.sqrt(self.count * later.count / count)
         kind = later.sample[0].dtype if later.sample else np.float64
-        settled = self.settled if later.settled is None else later.settled
-        if self.settled is not None and later.settled is not None:
-            settled = self.settled + later.settled
-        return Cloud(
+        scatter_upper = self.scatter_upper if later.scatter_upper is None else later.scatter_upper
+        if self.scatter_upper is not None and later.scatter_upper is not None:
+            scatter_upper = self.scatter_upper + later.scatter_upper
+        return FeatureMoments(
             count,
             self.mean + gap * (later.count / count),
-            self.spread + later.spread + float(between.dot(between)),
-            self.null_spread + later.null_spread,
+            self.sum_sq + later.sum_sq + float(between.dot(between)),
+            self.null_sum_sq + later.null_sum_sq,
             self.negative,
-            self.negative_spread + later.negative_spread + _minus(between, self.negative),
-            self.steps + later.steps + float(step.dot(step)),
-            self.swings + later.swings,
+            self.negative_sum_sq + later.negative_sum_sq + _minus(between, self.negative),
+            self.sq_diffs + later.sq_diffs + float(step.dot(step)),
+            self.half_contrasts + later.half_contrasts,
             self.squared_sizes + later.squared_sizes,
             self.first,
             later.last,
             (*self.sample, *later.sample, between[None].astype(kind)),
-            settled,
+            scatter_upper,
         )
 
-    def __sub__(self, earlier: "Cloud") -> "Cloud | None":
+    def __sub__(self, earlier: "FeatureMoments") -> "FeatureMoments | None":
         """The stretch that `earlier` lacks, if it holds any observation."""
         if (count := self.count - earlier.count) <= 0:
             return None
         gap = (self.mean - earlier.mean) * (self.count / count)
         between = gap * math.sqrt(earlier.count * count / self.count)
         scatter = self.scatter() - earlier.scatter() - np.outer(between, between)
-        return Cloud(
+        return FeatureMoments(
             count,
             earlier.mean + gap,
-            max(self.spread - earlier.spread - float(between.dot(between)), 0.0),
-            self.null_spread - earlier.null_spread,
+            max(self.sum_sq - earlier.sum_sq - float(between.dot(between)), 0.0),
+            self.null_sum_sq - earlier.null_sum_sq,
             self.negative,
-            self.negative_spread - earlier.negative_spread - _minus(between, self.negative),
-            self.steps - earlier.steps,
-            self.swings - earlier.swings,
+            self.negative_sum_sq - earlier.negative_sum_sq - _minus(between, self.negative),
+            self.sq_diffs - earlier.sq_diffs,
+            self.half_contrasts - earlier.half_contrasts,
             self.squared_sizes - earlier.squared_sizes,
             earlier.last,
             self.last,
@@ -134,46 +132,48 @@ class Cloud:
     @property
     def trace(self) -> float:
         """The variance of one observation, summed over the features."""
-        return max(self.spread, self.null_spread) / max(self.count - 1, 1)
+        return max(self.sum_sq, self.null_sum_sq) / max(self.count - 1, 1)
 
     @property
     def squared_mean(self) -> float:
-        """`h(mean, mean)`."""
+        """The kernel of the mean with itself."""
         return float(self.mean.dot(self.mean)) - 2 * _minus(self.mean, self.negative)
 
     @property
     def u_statistic(self) -> float:
         """The mean of `h` over all pairs of observations."""
-        trace = (self.spread - 2 * self.negative_spread) / max(self.count - 1, 1)
+        trace = (self.sum_sq - 2 * self.negative_sum_sq) / max(self.count - 1, 1)
         return self.squared_mean - trace / self.count
 
-    def serial(self) -> Serial:
-        varies = self.spread > self.count * 1e-9 * (1e-3 + float(self.mean.dot(self.mean)))
-        spread = self.spread * varies
-        return Serial(self.count, spread, self.steps, self.swings, spread, self.squared_sizes)
+    def dependence(self) -> DependenceCheck:
+        varies = self.sum_sq > self.count * 1e-9 * (1e-3 + float(self.mean.dot(self.mean)))
+        sum_sq = self.sum_sq * varies
+        return DependenceCheck(
+            self.count, sum_sq, self.sq_diffs, self.half_contrasts, sum_sq, self.squared_sizes
+        )
 
-    def thinned(self, keep: int, phase: float) -> "Cloud":
-        """The same cloud with at most `keep` rows in its sample."""
+    def thinned(self, keep: int, phase: float) -> "FeatureMoments":
+        """The same moments with at most `keep` rows in their sample."""
         if sum(map(len, self.sample)) <= keep + 1:
             return self
         rows = np.concatenate(self.sample)
         return replace(self, sample=(_draw(rows, np.vecdot(rows, rows), keep, phase),))
 
-    def compact(self) -> "Cloud":
-        """The same cloud in bounded memory."""
-        if sum(map(len, self.sample)) < SETTLE_AT:
+    def compact(self) -> "FeatureMoments":
+        """The same moments in bounded memory."""
+        if sum(map(len, self.sample)) < MAX_SAMPLE:
             return self
         rows = np.concatenate(self.sample)
         added = (rows.T @ rows)[_upper(len(self.mean))].astype(np.float64)
-        settled = added if self.settled is None else self.settled + added
-        return replace(self, sample=(), settled=settled)
+        scatter_upper = added if self.scatter_upper is None else self.scatter_upper + added
+        return replace(self, sample=(), scatter_upper=scatter_upper)
 
     def scatter(self) -> Floats:
         """The subsample's estimate of `sum (psi - mean)(psi - mean)^T`; exact if all were kept."""
         size = len(self.mean)
         matrix = np.zeros((size, size))
-        if self.settled is not None:
-            matrix[_upper(size)] = self.settled
+        if self.scatter_upper is not None:
+            matrix[_upper(size)] = self.scatter_upper
             matrix += np.triu(matrix, 1).T
         if self.sample:
             rows = np.concatenate(self.sample, dtype=np.float64)
@@ -204,18 +204,18 @@ def _minus(features: Floats, negative: int) -> float:
     return float(np.square(features[..., -negative:]).sum()) if negative else 0.0
 
 
-def _mean_and_swing(parts: Floats) -> tuple[Floats, Floats]:
-    """What the weights of `halves` give. BLAS takes a third as long to sum each half by itself."""
+def _mean_and_contrast(parts: Floats) -> tuple[Floats, Floats]:
+    """What the weights of `halves` give, in a third of the time: change the two together."""
     count = parts.shape[1]
     half = count // 2
     ones = unit_weights(half, parts.dtype.char)
     early, late = (ones @ parts[:, :half]).ravel(), (ones @ parts[:, count - half :]).ravel()
-    swing = early - late
+    contrast = early - late
     early += late
     if count % 2:
         early += parts[:, half].ravel()
     early /= count
-    return early, swing
+    return early, contrast
 
 
 def _sizes(parts: Floats) -> Floats:

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from pairwatch.rows.arrays import Floats
-from pairwatch.summaries.dependence import Serial, halves
-from pairwatch.value import value
+from pairwatch.summaries.dependence import DependenceCheck, halves
+from pairwatch.value import stored, value
 
 
 def block_means(terms: Floats, block: int) -> Floats:
@@ -19,6 +19,7 @@ def block_means(terms: Floats, block: int) -> Floats:
     return means
 
 
+@stored("Moments", sq_diffs="steps", half_contrasts="swings")
 @value
 class Moments:
     """The mean over every row, and the scatter of the whole blocks about their own mean."""
@@ -29,13 +30,13 @@ class Moments:
     """Whole blocks, which are the observations."""
     mean: Floats
     scatter: Floats
-    steps: Floats
-    """The scatter of the steps between neighbouring blocks, which shows dependence."""
+    sq_diffs: Floats
+    """The scatter of the differences between neighbouring blocks, which shows dependence."""
     ends: Floats
     """The first and the last block, for the step between two stretches."""
-    swings: Floats
+    half_contrasts: Floats
     squared_sizes: float
-    """As in `Serial`."""
+    """As in `DependenceCheck`."""
 
     @classmethod
     def of(cls, terms: Floats, block: int) -> "Moments":
@@ -45,23 +46,23 @@ class Moments:
             blocks = terms.mean(axis=0, keepdims=True)
         # From the first block, the mean of a constant column is exact.
         centred = blocks - blocks[0]
-        offset, swing = halves(len(blocks)) @ centred
+        offset, contrast = halves(len(blocks)) @ centred
         centred -= offset
-        mean, steps = blocks[0] + offset, blocks[1:] - blocks[:-1]
+        mean, sq_diffs = blocks[0] + offset, blocks[1:] - blocks[:-1]
         return cls(
             len(terms),
             mean if count * block == len(terms) else terms.mean(axis=0),
             count,
             mean,
             centred.T @ centred,
-            steps.T @ steps,
+            sq_diffs.T @ sq_diffs,
             np.array((blocks[0], blocks[-1])),
-            swing[:, None] * swing,
+            contrast[:, None] * contrast,
             count**2,
         )
 
     def __add__(self, later: "Moments") -> "Moments":
-        """Chan, Golub and LeVeque's update."""
+        """Pool two stretches, by Chan, Golub and LeVeque's update."""
         rows, count = self.rows + later.rows, self.count + later.count
         if not (self.count and later.count):
             return replace(
@@ -76,9 +77,9 @@ class Moments:
             count,
             mean,
             self.scatter + later.scatter + (gap * self.count)[:, None].dot(move[None]),
-            self.steps + later.steps + step[:, None].dot(step[None]),
+            self.sq_diffs + later.sq_diffs + step[:, None].dot(step[None]),
             ends,
-            self.swings + later.swings,
+            self.half_contrasts + later.half_contrasts,
             self.squared_sizes + later.squared_sizes,
         )
 
@@ -94,9 +95,9 @@ class Moments:
             count,
             earlier.mean + gap,
             self.scatter - earlier.scatter - between + rounding,
-            self.steps - earlier.steps + 2 * rounding,
+            self.sq_diffs - earlier.sq_diffs + 2 * rounding,
             self.ends[[1, 1]],
-            self.swings - earlier.swings,
+            self.half_contrasts - earlier.half_contrasts,
             self.squared_sizes - earlier.squared_sizes,
         )
 
@@ -108,22 +109,22 @@ class Moments:
             self.count,
             matrix @ self.mean + shift,
             matrix @ self.scatter @ matrix.T,
-            matrix @ self.steps @ matrix.T,
+            matrix @ self.sq_diffs @ matrix.T,
             self.ends @ matrix.T + shift,
-            matrix @ self.swings @ matrix.T,
+            matrix @ self.half_contrasts @ matrix.T,
             self.squared_sizes,
         )
 
-    def serial(self, weights: Floats, variance: float, resolution: float) -> Serial:
+    def dependence(self, weights: Floats, variance: float, resolution: float) -> DependenceCheck:
         """The dependence in `weights @ v`, whose mean should have this variance per block."""
-        spread, steps, swings = (
-            float(weights @ matrix @ weights) for matrix in (self.scatter, self.steps, self.swings)
+        sum_sq, sq_diffs, half_contrasts = (
+            float(weights @ matrix @ weights)
+            for matrix in (self.scatter, self.sq_diffs, self.half_contrasts)
         )
         sizes = float(np.abs(weights) @ np.sqrt(np.abs(self.scatter.diagonal()))) ** 2
-        varies = spread > self.count * resolution**2 + 1e-12 * sizes
-        return Serial(
-            self.count, spread * varies, steps, swings, self.count * variance, self.squared_sizes
-        )
+        varies = sum_sq > self.count * resolution**2 + 1e-12 * sizes
+        sums = sum_sq * varies, sq_diffs, half_contrasts, self.count * variance
+        return DependenceCheck(self.count, *sums, self.squared_sizes)
 
 
 def pooled_mean(stretches: Sequence[Moments]) -> tuple[int, Floats]:

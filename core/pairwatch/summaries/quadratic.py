@@ -3,11 +3,12 @@
 import numpy as np
 
 from pairwatch.rows.arrays import Floats
-from pairwatch.summaries.dependence import Serial
+from pairwatch.summaries.dependence import DependenceCheck
 from pairwatch.summaries.moments import Moments
-from pairwatch.value import value
+from pairwatch.value import stored, value
 
 
+@stored("QuadraticMoments")
 @value
 class QuadraticMoments:
     """The moments of `(d, d^T form d)`, where `d` is a row less `origin`."""
@@ -42,8 +43,8 @@ class QuadraticMoments:
     def count(self) -> int:
         return self.moments.count
 
-    def serial(self, weights: Floats, variance: float, resolution: float) -> Serial:
-        return self.moments.serial(weights, variance, resolution)
+    def dependence(self, weights: Floats, variance: float, resolution: float) -> DependenceCheck:
+        return self.moments.dependence(weights, variance, resolution)
 
     def about(self, origin: Floats) -> Moments:
         """The moments from another origin."""

@@ -1,30 +1,31 @@
 """Everything that a monitor remembers of a stretch of rows."""
 
-from typing import Any
+from functools import reduce
+from typing import Any, overload
 
 from pairwatch.summaries.columns import ColumnSums
-from pairwatch.summaries.features import Cloud, subsample_size
-from pairwatch.summaries.moments import Moments
-from pairwatch.summaries.quadratic import QuadraticMoments
-from pairwatch.value import value
+from pairwatch.summaries.features import FeatureMoments, subsample_size
+from pairwatch.value import stored, value
 
 GOLDEN = 0.6180339887498949
 
 
+@stored("Summary", features="cloud")
 @value
 class Summary:
-    """The parts that the monitor's statistic needs; the others are `None`."""
+    """Sums over a stretch of rows. The parts that the statistic does not need are `None`."""
 
     rows: int
-    linear: Moments | QuadraticMoments | None
-    cloud: Cloud | None
-    columns: ColumnSums | None
+    linear: Any
+    """The sums of a nondegenerate estimator. They add and subtract; only it can read them."""
+    features: FeatureMoments | None = None
+    columns: ColumnSums | None = None
 
     def __add__(self, later: "Summary") -> "Summary":
         return Summary(
             self.rows + later.rows,
             _add(self.linear, later.linear),
-            _add(self.cloud, later.cloud),
+            _add(self.features, later.features),
             _add(self.columns, later.columns),
         )
 
@@ -33,34 +34,38 @@ class Summary:
         return Summary(
             self.rows - earlier.rows,
             _less(self.linear, earlier.linear),
-            _less(self.cloud, earlier.cloud),
+            _less(self.features, earlier.features),
             _less(self.columns, earlier.columns),
         )
 
     def absorb(self, later: "Summary", thin: bool) -> "Summary":
         """The sum, in bounded memory. `thin` takes only the subsample that this age calls for."""
-        if self.cloud is None or later.cloud is None:
+        if self.features is None or later.features is None:
             return self + later
-        cloud = later.cloud
+        features = later.features
         if thin:
-            seen = self.cloud.count
-            cloud = cloud.thinned(subsample_size(cloud.count, seen), seen * GOLDEN % 1)
+            seen = self.features.count
+            features = features.thinned(subsample_size(features.count, seen), seen * GOLDEN % 1)
         return Summary(
             self.rows + later.rows,
             _add(self.linear, later.linear),
-            (self.cloud + cloud).compact(),
+            (self.features + features).compact(),
             _add(self.columns, later.columns),
         )
 
 
-EMPTY = Summary(0, None, None, None)
+EMPTY = Summary(0, None)
 
 
+@overload
+def total(first: Summary | None, last: Summary, /) -> Summary: ...
+@overload
+def total(*summaries: Summary) -> Summary: ...
+@overload
+def total(*summaries: Summary | None) -> Summary | None: ...
 def total(*summaries: Summary | None) -> Summary | None:
     """The sum of consecutive stretches, some of which may be empty."""
-    result: Summary | None = None
-    for summary in summaries:
-        result = _add(result, summary)
+    result: Summary | None = reduce(_add, summaries, None)
     return result
 
 

@@ -7,10 +7,10 @@ from itertools import groupby, pairwise
 from typing import Any
 
 from pairwatch.reading import Details, Event, Point, Reading
+from pairwatch.registry import entry
 from pairwatch.report.chart.panel import Panel, Path, apart, boxes_path
 from pairwatch.report.chart.scale import Scale
 from pairwatch.report.chart.wording import DISTANCES, is_known, level, number
-from pairwatch.report.verdict import NAMES
 
 _BRIDGE = 8
 
@@ -72,7 +72,7 @@ def course(
         "limits": "limits " + " to ".join(map(number, details.limits or ())),
     }
     series = {role: path for role, path in series.items() if path}
-    name = NAMES.get(settings["statistic"], "kernel mean")
+    name = entry(settings["statistic"]).title
     title = f"Change in {name}" if reading.difference else name[0].upper() + name[1:]
     legend = {role: words.get(role, role) for role in series}
     return Panel(title, x, y, x.ticks(0.13), y.ticks(0.11), "rows", series, legend)

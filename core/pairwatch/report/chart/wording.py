@@ -5,12 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeGuard
 
 from pairwatch.reading import Details, Reading
+from pairwatch.registry import REGISTRY
 from pairwatch.report.chart.scale import percent
 
 SYMBOLS = {"crossed": "▲", "undecided": "●", "within": "✓", "warming": "○"}
-
-
-DISTANCES = ("mmd", "energy", "independence")
+DISTANCES = tuple(name for name, entry in REGISTRY.items() if entry.kind != "value")
 
 
 def figures(reading: Reading, settings: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

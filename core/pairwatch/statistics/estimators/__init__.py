@@ -1,1 +1,1 @@
-"""The ways from rows to the terms that a summary sums. Each is fitted once, during warm-up."""
+"""Estimators of U-statistics. Each is fitted during warm-up, and then turns rows into sums."""

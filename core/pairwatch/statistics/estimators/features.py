@@ -1,4 +1,4 @@
-"""Rows to the vectors `psi` of a degenerate statistic, whose mean is zero under the null."""
+"""Maps from rows to the vectors `psi` of a degenerate statistic, with mean zero under the null."""
 
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
@@ -7,23 +7,27 @@ import numpy as np
 
 from pairwatch.rows.arrays import Floats
 from pairwatch.statistics.estimators.fourier import Fourier
-from pairwatch.statistics.estimators.pair_kernel import Pairing
+from pairwatch.statistics.estimators.pair_kernel import PairKernel
+from pairwatch.value import stored
 
 LANDMARKS = 64
 COMPONENTS = 16
 
 
 class Psi(NamedTuple):
+    """The feature vectors of some rows."""
+
     vectors: Floats
     """One for each row. They may be in parts, with the shape (rows, parts, features of a part)."""
     carry: Floats | None = None
     """What the next rows of the stream need of these."""
-    null_spread: float = 0.0
+    null_sum_sq: float = 0.0
     """What their squared lengths would sum to under the null, where that is known."""
     sizes: Floats | None = None
     """The squared length of each, where that came cheaply."""
 
 
+@stored("TwoSample")
 @dataclass(frozen=True)
 class TwoSample:
     """MMD and energy: the features of y less those of x; or of x alone, against a reference."""
@@ -42,6 +46,7 @@ class TwoSample:
         return Psi(vectors, sizes=sizes)
 
 
+@stored("Independence")
 @dataclass(frozen=True)
 class Independence:
     """The outer product of x's and y's centred features, whose mean is their cross-covariance."""
@@ -68,7 +73,7 @@ class Independence:
         return vectors[:, -COMPONENTS:].astype(np.float32)
 
     def psi(self, x: Floats, y: Floats | None, carry: Floats | None) -> Psi:
-        """`carry` is the count of the earlier rows, the spread of their y, and their mean."""
+        """The vectors. `carry` holds the earlier rows' count, the spread of y, and their mean."""
         assert y is not None
         both = np.vstack(
             (_project(self.x_fourier(x), self.x_basis), _project(self.y_fourier(y), self.y_basis))
@@ -86,15 +91,16 @@ class Independence:
         return Psi(psi, carry, float(x_sum * y_spread))
 
 
+@stored("Landmarks", kernel="pairing")
 @dataclass(frozen=True)
-class Landmarks:
-    """A user's degenerate kernel, through `h(row, landmark) - null` (Nystrom's method).
+class Nystrom:
+    """Nystrom features of a custom degenerate kernel: `h(row, landmark) - null`.
 
     Each of those has mean zero under the null, whichever rows are the landmarks, so long as the
     landmarks themselves are left out of the sum.
     """
 
-    pairing: Pairing
+    kernel: PairKernel
     landmarks: Floats
     null: float
     basis: Floats
@@ -103,26 +109,26 @@ class Landmarks:
     largest: ClassVar[float] = 0.0
 
     @classmethod
-    def fit(cls, pairing: Pairing, rows: Floats, null: float, start: int) -> "Landmarks":
+    def fit(cls, kernel: PairKernel, rows: Floats, null: float, start: int) -> "Nystrom":
         landmarks = rows[: max(min(LANDMARKS, start // 4), 1)].copy()
-        gram = pairing(landmarks[:, None], landmarks[None], lenient=True) - null
+        gram = kernel(landmarks[:, None], landmarks[None], lenient=True) - null
         values, vectors = np.linalg.eigh(np.nan_to_num(gram, posinf=0, neginf=0))
         large = np.abs(values) > 1e-4 * np.abs(values).max()
         if not large.any():
-            return cls(pairing, landmarks, null, np.zeros((len(landmarks), 1)), 0)
+            return cls(kernel, landmarks, null, np.zeros((len(landmarks), 1)), 0)
         values, vectors = values[large][::-1], vectors[:, large][:, ::-1]
         basis = vectors / np.sqrt(np.abs(values))
-        return cls(pairing, landmarks, null, basis, int((values < 0).sum()))
+        return cls(kernel, landmarks, null, basis, int((values < 0).sum()))
 
     def psi(self, x: Floats, y: Floats | None, carry: Floats | None) -> Psi:
-        """`carry` counts the rows still to be left out."""
+        """The vectors of these rows. `carry` counts the rows still to be left out."""
         skip = len(self.landmarks) if carry is None else int(carry[0])
         rows = (x if y is None else np.hstack((x, y)))[skip:]
-        values = self.pairing(rows[:, None], self.landmarks[None]) - self.null
+        values = self.kernel(rows[:, None], self.landmarks[None]) - self.null
         return Psi(values @ self.basis, np.array([max(skip - len(x), 0.0)]))
 
 
-Features = TwoSample | Independence | Landmarks
+Features = TwoSample | Independence | Nystrom
 
 
 def _project(phi: Floats, basis: Floats) -> Floats:

@@ -13,14 +13,16 @@ from scipy.special import gammaincinv, gammaln
 
 from pairwatch.rows.arrays import Floats
 from pairwatch.statistics.estimators.scaling import SINGLE_PRECISION_REACH
-from pairwatch.statistics.estimators.sincos import QUICKEST, Waves
+from pairwatch.statistics.estimators.sincos import QUICKEST, SinCos
+from pairwatch.value import stored
 
-WAVES_AT_ONCE = 2**15
+CELLS_AT_ONCE = 2**15
 
 
+@stored("Fourier")
 @dataclass(frozen=True)
 class Fourier:
-    """`phi(x) = amplitudes * (cos(x @ frequencies), sin(x @ frequencies))`."""
+    """The feature map `phi(x) = amplitudes * (cos(x @ frequencies), sin(x @ frequencies))`."""
 
     frequencies: Floats
     amplitudes: Floats | None
@@ -51,16 +53,18 @@ class Fourier:
 
     def __call__(self, x: Floats) -> Floats:
         """`phi(x)`, of shape (rows, 2, frequencies). The cosines lie together in memory."""
-        waves = np.empty((2, len(x), self.frequencies.shape[1]), np.float32)
-        self._phases(x, waves[1])
-        np.cos(waves[1], out=waves[0])
-        np.sin(waves[1], out=waves[1])
+        sincos = np.empty((2, len(x), self.frequencies.shape[1]), np.float32)
+        self._phases(x, sincos[1])
+        np.cos(sincos[1], out=sincos[0])
+        np.sin(sincos[1], out=sincos[1])
         if self.amplitudes is not None:
-            waves *= self.amplitudes
-        return waves.swapaxes(0, 1)
+            sincos *= self.amplitudes
+        return sincos.swapaxes(0, 1)
 
-    def half_difference(self, x: Floats, y: Floats, way: Waves = QUICKEST) -> tuple[Floats, Floats]:
-        """`(phi(y) - phi(x)) / 2`, turned by a quarter, as the midpoint's waves times one sine.
+    def half_difference(
+        self, x: Floats, y: Floats, way: SinCos = QUICKEST
+    ) -> tuple[Floats, Floats]:
+        """`(phi(y) - phi(x)) / 2`, turned by a quarter, as `phi` of the midpoint times a sine.
 
         It is exactly zero where the arms are equal, and keeps its digits where they nearly are.
         The squared length of each row comes with it.
@@ -70,19 +74,19 @@ class Fourier:
         half, middle = np.subtract(y, x, out=points[:rows]), np.add(y, x, out=points[rows:])
         half *= 0.5
         middle *= 0.5 * way.fraction
-        waves = np.empty((2, rows, count), np.float32)
-        self._phases(points, waves.reshape(-1, count))
+        sincos = np.empty((2, rows, count), np.float32)
+        self._phases(points, sincos.reshape(-1, count))
         squares = np.empty(rows, np.float32)
         # In place and a few rows at a time, so that the work stays in the CPU's cache.
-        step = WAVES_AT_ONCE // count
+        step = CELLS_AT_ONCE // count
         for at in range(0, rows, step):
-            cosines, sines = waves[0, at : at + step], waves[1, at : at + step]
+            cosines, sines = sincos[0, at : at + step], sincos[1, at : at + step]
             size = np.sin(cosines)
             if self.amplitudes is not None:
                 size *= self.amplitudes
             np.vecdot(size, size, out=squares[at : at + step])
             way.turn(size, cosines, sines)
-        return waves.swapaxes(0, 1), squares
+        return sincos.swapaxes(0, 1), squares
 
     @cached_property
     def _single(self) -> tuple[Floats, float]:
@@ -92,7 +96,7 @@ class Fourier:
         return self.frequencies.astype(np.float32, order="C"), reach**2
 
     def _phases(self, x: Floats, out: Floats) -> None:
-        """Single precision serves near the centre. Rows far from it get double."""
+        """Write `x @ frequencies` to `out`, in double precision for rows far from the centre."""
         frequencies, reach = self._single
         flat = x.ravel("K")
         far = (

@@ -1,8 +1,7 @@
-"""Any kernel in fixed work: an incomplete U-statistic that pairs each row with 32 earlier ones."""
+"""Any kernel in fixed work for each row."""
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -10,46 +9,48 @@ from numpy.typing import NDArray
 
 from pairwatch.rows.arrays import Floats
 from pairwatch.statistics.estimators.linear import LinearFit
-from pairwatch.statistics.estimators.pair_kernel import Pairing
+from pairwatch.statistics.estimators.pair_kernel import PairKernel
 from pairwatch.summaries.moments import Moments, pooled_mean
-from pairwatch.summaries.quadratic import QuadraticMoments
 from pairwatch.summaries.summary import GOLDEN
+from pairwatch.value import stored
 
 PARTNERS = 32
 CELLS_AT_ONCE = 2**15
 BOTH = np.array([0.5, 0.5])
 
 
+@stored("Lagged", kernel="pairing")
 @dataclass(frozen=True)
-class Lagged:
-    """Each row gives two terms: the kernel's mean over one half of its partners, and the other.
+class IncompleteU:
+    """An incomplete U-statistic, which pairs each row with a fixed number of earlier ones.
 
+    Each row gives two terms: the kernel's mean over one half of its partners, and the other.
     The halves share only the row itself, so their covariance is the paper's `sigma^2`, and their
     difference measures what leaving out pairs adds. The result holds in either regime.
     """
 
-    pairing: Pairing
+    kernel: PairKernel
     resolution: float
 
     @classmethod
-    def fit(cls, pairing: Pairing, rows: Floats) -> "Lagged":
-        if not pairing.split:
-            return cls(pairing, 0.0)
-        one_arm = Pairing(pairing.kernel, 0, pairing.foreign, pairing.flat)
-        x = rows[:, None, : pairing.split]
-        return cls(pairing, 1e-11 * float(np.abs(one_arm(x[1:], x[:-1])).mean()))
+    def fit(cls, kernel: PairKernel, rows: Floats) -> "IncompleteU":
+        if not kernel.split:
+            return cls(kernel, 0.0)
+        one_arm = PairKernel(kernel.kernel, 0, kernel.custom, kernel.flat)
+        x = rows[:, None, : kernel.split]
+        return cls(kernel, 1e-11 * float(np.abs(one_arm(x[1:], x[:-1])).mean()))
 
     def influence(self, rows: Floats) -> Floats:
         """Each row's first-order effect on the estimate, up to a constant."""
         partners = rows[:: len(rows) // PARTNERS + 1]
         values = np.hstack(
-            [self.pairing(rows[:, None], p[None, None], lenient=True) for p in partners]
+            [self.kernel(rows[:, None], p[None, None], lenient=True) for p in partners]
         )
         means: Floats = np.nan_to_num(values, posinf=0, neginf=0).mean(axis=1, keepdims=True)
         return means
 
     def summarise(self, rows: Floats, carry: Floats | None, block: int) -> tuple[Moments, Floats]:
-        """`carry` holds the latest rows, by column."""
+        """Sum these rows. `carry` holds the latest rows before them, by column."""
         lags, count = _lags(block), len(rows)
         pool = rows.T.copy() if carry is None else np.concatenate((carry, rows.T), axis=1)
         size, reach = pool.shape[1], int(lags[-1])
@@ -67,15 +68,14 @@ class Lagged:
         for term, some in zip(terms, (lags[0::2], lags[1::2]), strict=True):
             for at in range(0, half, step):
                 partners = shifted[:, starts - 1 - some[at : at + step]].transpose(1, 2, 0)
-                term += self.pairing(own, partners).sum(axis=0)
+                term += self.kernel(own, partners).sum(axis=0)
         return Moments.of(terms.T / half, block), pool[:, -reach:].copy()
 
-    def estimate(self, *stretches: Any) -> float:
-        """That of `read` for the sum of these `Moments`, from their means alone."""
+    def estimate(self, *stretches: Moments) -> float:
+        """The estimate for the sum of these stretches, from their means alone."""
         return float(pooled_mean(stretches)[1].dot(BOTH))
 
-    def read(self, summary: Moments | QuadraticMoments) -> LinearFit:
-        assert isinstance(summary, Moments)
+    def read(self, summary: Moments) -> LinearFit:
         (first, shared), (_, second) = (summary.scatter / max(summary.count, 1)).tolist()
         variance = 4 * max(shared, 0.0) + max(first + second - 2 * shared, 0.0) / 4
         estimate = self.estimate(summary)

@@ -6,18 +6,20 @@ import numpy as np
 
 from pairwatch.errors import InputError
 from pairwatch.rows.arrays import Floats, Kernel
+from pairwatch.value import stored
 
 MAX_VALUE = 1e100
 
 
+@stored("Pairing", custom="foreign")
 @dataclass(frozen=True)
-class Pairing:
+class PairKernel:
     """A kernel as a function of whole rows: `h(y, y') - h(x, x')` if they hold two arms."""
 
     kernel: Kernel
     split: int
     """The width of x in a difference of two arms, otherwise 0."""
-    foreign: bool = False
+    custom: bool = False
     """A user's kernel gets plain arrays of k rows, and its answer is checked."""
     flat: bool = False
 
@@ -32,7 +34,7 @@ class Pairing:
         return values
 
     def _arm(self, a: Floats, b: Floats, lenient: bool) -> Floats:
-        if not self.foreign:
+        if not self.custom:
             return self.kernel(a, b)
         *shape, width = np.broadcast_shapes(a.shape, b.shape)
         plain = (-1,) if self.flat else (-1, width)

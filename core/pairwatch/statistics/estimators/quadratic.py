@@ -2,16 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from pairwatch.rows.arrays import Floats
 from pairwatch.statistics.estimators.linear import LinearFit
-from pairwatch.summaries.moments import Moments, pooled_mean
+from pairwatch.summaries.moments import pooled_mean
 from pairwatch.summaries.quadratic import QuadraticMoments, quadratic_terms
+from pairwatch.value import stored
 
 
+@stored("Quadratic")
 @dataclass(frozen=True)
 class Quadratic:
     """The U-statistic of the kernel `(a - b)^T form (a - b) / 2`."""
@@ -31,18 +32,17 @@ class Quadratic:
     def summarise(
         self, rows: Floats, carry: Floats | None, block: int
     ) -> tuple[QuadraticMoments, Floats]:
-        """`carry` is the origin that the last rows were measured from."""
+        """Sum these rows. `carry` is the origin that the last rows were measured from."""
         moments = QuadraticMoments.of(self.form, rows, block, carry)
         return moments, moments.origin
 
-    def estimate(self, *stretches: Any) -> float:
-        """That of `read` for the sum of these `QuadraticMoments`, from their means alone."""
+    def estimate(self, *stretches: QuadraticMoments) -> float:
+        """The estimate for the sum of these stretches, from their means alone."""
         origin = stretches[0].origin
         rows, mean = pooled_mean([stretch.about(origin) for stretch in stretches])
         return _estimate(rows, mean, self._padded[0].dot(mean))
 
-    def read(self, summary: Moments | QuadraticMoments) -> LinearFit:
-        assert isinstance(summary, QuadraticMoments)
+    def read(self, summary: QuadraticMoments) -> LinearFit:
         moments, (slope, sizes, last) = summary.moments, self._padded
         rows, count, scatter = moments.rows, moments.count or 1, moments.scatter
         pull = slope.dot(moments.row_mean)

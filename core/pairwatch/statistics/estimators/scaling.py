@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from pairwatch.rows.arrays import Floats
+from pairwatch.value import stored
 
 BITS = 32
 BIT_SIZE = 0.22
@@ -17,6 +18,7 @@ SINGLE_PRECISION_REACH = 1000.0
 LONG_LOOP = 8192
 
 
+@stored("Scaling")
 @dataclass(frozen=True)
 class Scaling:
     """Maps one arm to `(value - centre) / scale`, and each text column to 32 signed bits."""

@@ -10,7 +10,9 @@ from numpy.lib.introspect import opt_func_info
 from pairwatch.rows.arrays import Floats
 
 
-class Waves(NamedTuple):
+class SinCos(NamedTuple):
+    """One way to take cosines and sines together."""
+
     turn: Callable[[Floats, Floats, Floats], None]
     """`turn(size, cosines, sines)` fills the last two with `size * cos` and `size * sin`."""
     fraction: float
@@ -41,6 +43,6 @@ def _tangent_is_vectorised() -> bool:
     return sys.platform == "linux" and target in ("AVX512_SKX", "X86_V4")
 
 
-DIRECT, TANGENT = Waves(_directly, 1.0), Waves(_by_tangent, 0.5)
+DIRECT, TANGENT = SinCos(_directly, 1.0), SinCos(_by_tangent, 0.5)
 QUICKEST = TANGENT if _tangent_is_vectorised() else DIRECT
 """The two agree to single precision, so state may move between machines."""

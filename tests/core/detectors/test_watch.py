@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pairwatch import Monitor
-from pairwatch.detectors.restarts import Rung
+from pairwatch.detectors.restarts import RestartedTest
 from pairwatch.detectors.watch import FIRST_SHARE
 from tests.core import oracle
 from tests.core.streams import at_most, crosses, fed, generators
@@ -50,9 +50,11 @@ def test_it_stays_crossed_while_the_shift_lasts_and_then_clears(quiet, lasts):
 
 
 def test_all_windows_ever_share_at_most_alpha():
-    levels = sum(Rung.opened(level, 0, 0, 0).window.share for level in range(40))
-    first = Rung.opened(0, 0, 0, 0).window.share
-    numbers = sum(Rung.opened(0, number, 0, 0).window.share for number in range(100_000)) / first
+    levels = sum(RestartedTest.opened(level, 0, 0, 0).window.share for level in range(40))
+    first = RestartedTest.opened(0, 0, 0, 0).window.share
+    numbers = (
+        sum(RestartedTest.opened(0, number, 0, 0).window.share for number in range(100_000)) / first
+    )
     assert 0.4 < levels * numbers <= 0.5
     assert FIRST_SHARE < 0.5
 

@@ -6,7 +6,7 @@ from scipy import optimize, special, stats
 
 from pairwatch import paper
 from pairwatch.paper.pointwise import pointwise_upper
-from tests.paper import oracle
+from tests.core.paper import oracle
 
 SIGNED = paper.Spectrum((1.0, -0.7, 0.4, -0.2, 0.1), trace=0.6)
 

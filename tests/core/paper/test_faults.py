@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from pairwatch import paper
-from tests.paper import oracle
+from tests.core.paper import oracle
 
 
 def alarms(streams, kernel, null=0.0, **settings):

@@ -1,8 +1,4 @@
-"""Confidence sequences for the statistic: a Gaussian band, and a ball that holds in either regime.
-
-`alpha` is the whole budget, and `share` the part of it that this window may spend. A reference
-sample takes half of `alpha` once, for all windows.
-"""
+"""Confidence sequences for a U-statistic: a Gaussian band, and a ball for either regime."""
 
 import math
 
@@ -10,21 +6,22 @@ from scipy.special import ndtri
 
 from pairwatch.boundaries.gaussian import two_sided
 from pairwatch.boundaries.sage import Spectrum
+from pairwatch.statistics.estimators.features import Features
 from pairwatch.statistics.estimators.linear import LinearFit
 from pairwatch.statistics.model import Model
 from pairwatch.statistics.statistic import ANY
 from pairwatch.summaries.dependence import ALLOWANCE
-from pairwatch.summaries.features import Cloud
+from pairwatch.summaries.features import FeatureMoments
 
 FEW = 100
 
 
 class GaussianBand:
-    """Algorithm 1: `U_n +- 2 sigma gamma(n)`. `floor` is a least variance of one observation."""
+    """Algorithm 1's band, `U_n +- 2 sigma gamma(n)`, with a `floor` under the variance."""
 
     def __init__(self, model: Model, fit: LinearFit, floor: float) -> None:
         self._model, self._fit = model, fit
-        self._reference = model.reference and model.reference.fit
+        self._reference: LinearFit | None = model.reference.fit if model.reference else None
         # Under the null both sides have one variance, and either may have missed its rare events.
         theirs = self._reference.variance / model.block if self._reference else 0.0
         self._deviation = math.sqrt(max(fit.variance, floor, theirs))
@@ -42,7 +39,7 @@ class GaussianBand:
         if model.block > 1 or m < FEW:  # Few estimate their variance poorly, as in Student's t.
             gamma *= 1 + (gamma**2 + 1 / fit.count) / 4
         below = above = self._deviation * gamma * math.sqrt(ALLOWANCE if model.block > 1 else 1)
-        least, most = ANY if model.plan.statistic.features else model.plan.statistic.bounds
+        least, most = ANY if model.plan.statistic.degenerate else model.plan.statistic.bounds
         if math.isfinite(most):  # Rows too rare to have been seen yet could move it this far.
             below = above = math.hypot(above, (most - least) * gamma**2 / (2 * model.block))
         elif least == 0 and fit.estimate > 0 and not model.subtracts:
@@ -50,7 +47,6 @@ class GaussianBand:
         return self.estimate - below - fixed, self.estimate + above + fixed
 
     def threshold(self, value: float, upward: bool, alpha: float, share: float) -> float:
-        """The estimate at which the interval, as wide as now, would leave `value` behind."""
         return self.estimate + value - self.interval(alpha, share)[0 if upward else 1]
 
 
@@ -69,29 +65,29 @@ def _lean(width: float, estimate: float) -> tuple[float, float]:
 class Ball:
     """Bounds `|mean psi - E psi|` by SAGE on the centred spectrum, and so `|E psi|^2`."""
 
-    def __init__(self, model: Model, cloud: Cloud, spectrum: Spectrum) -> None:
-        assert model.features is not None
-        self._model, self._cloud, self._spectrum = model, cloud, spectrum
-        self._unit, self._largest = model.features.unit, model.features.largest
-        self._reference = model.reference and model.reference.cloud
-        self.estimate, squared = distance(model, cloud)
+    def __init__(
+        self, model: Model, features: Features, moments: FeatureMoments, spectrum: Spectrum
+    ) -> None:
+        self._model, self._moments, self._spectrum = model, moments, spectrum
+        self._unit, self._largest = features.unit, features.largest
+        self._reference = model.reference and model.reference.features
+        self.estimate, squared = distance(model, features, moments)
         self._length, self._bias = math.sqrt(squared), squared - self.estimate
 
     def interval(self, alpha: float, share: float) -> tuple[float, float]:
-        """The low end goes below 0 where the ball holds the origin, to stay monotone in alpha."""
+        """Both ends. Where the ball holds the origin the low one is negative, to stay monotone."""
         radius = self._radius(alpha, share)
         nearest = self._length - radius
         return nearest * abs(nearest), (self._length + radius) ** 2
 
     def threshold(self, value: float, upward: bool, alpha: float, share: float) -> float:
-        """The estimate at which the ball, as wide as now, would leave `value` behind."""
         radius = self._radius(alpha, share)
         length = math.sqrt(max(value, 0.0)) + (radius if upward else -radius)
         return length * abs(length) - self._bias
 
     def _radius(self, alpha: float, share: float) -> float:
-        model, n, fixed = self._model, self._cloud.count, 0.0
-        trace = self._cloud.trace
+        model, n, fixed = self._model, self._moments.count, 0.0
+        trace = self._moments.trace
         if model.reference and model.reference.spectrum and self._reference:
             alpha /= 2
             theirs = max(self._reference.trace * model.reference.inflation, trace)
@@ -109,19 +105,18 @@ class Ball:
         return max(math.sqrt(self._unit * bound / n), unseen, 1e-6 * math.sqrt(self._unit))
 
 
-def distance(model: Model, cloud: Cloud) -> tuple[float, float]:
-    """The unbiased statistic of a cloud, against the reference if there is one; and the plug-in."""
-    assert model.features is not None
-    squared, bias = cloud.squared_mean, cloud.squared_mean - cloud.u_statistic
-    if model.reference and (theirs := model.reference.cloud):
-        gap = cloud.mean - theirs.mean
+def distance(model: Model, features: Features, moments: FeatureMoments) -> tuple[float, float]:
+    """The unbiased statistic and the plug-in one, against the reference if there is one."""
+    squared, bias = moments.squared_mean, moments.squared_mean - moments.u_statistic
+    if model.reference and (theirs := model.reference.features):
+        gap = moments.mean - theirs.mean
         squared = float(gap @ gap)
         bias += theirs.squared_mean - theirs.u_statistic
-    return model.features.unit * (squared - bias), model.features.unit * squared
+    return features.unit * (squared - bias), features.unit * squared
 
 
 def upsilon(model: Model, spectrum: Spectrum, n: int, alpha: float) -> float:
-    """`n Upsilon(n)` for a trace of 1, with the allowance for blocks."""
+    """The SAGE boundary `n Upsilon(n)` for a trace of 1, with the allowance for blocks."""
     m = min(model.start // model.block, n)
     bound = spectrum.upsilon(n, m, alpha, model.plan.settings.boundary)
     return bound if model.block == 1 else ALLOWANCE * bound + (ALLOWANCE - 1)

@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 from pairwatch import paper
-from tests.paper import oracle
+from tests.core.paper import oracle
 
 
 def signed(a, b):

@@ -7,9 +7,9 @@ import pytest
 
 from examples.paper import coverage, design, shortcuts, two_sample
 from pairwatch import paper
-from tests.paper import oracle
+from tests.core.paper import oracle
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 
 def command(*arguments):

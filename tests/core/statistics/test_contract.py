@@ -10,7 +10,8 @@ import pytest
 from pairwatch import InputError, Monitor
 from pairwatch.report.verdict import verdict
 from pairwatch.settings import STATISTICS
-from pairwatch.statistics.statistic import REGISTRY
+from pairwatch.statistics.statistic import look_up
+from tests.core import oracle
 from tests.core.cases import CASES
 
 pytestmark = pytest.mark.parametrize("mode", ["experiment", "watch"])
@@ -25,9 +26,16 @@ def everything(monitor):
     return monitor.reading(), monitor.history(), monitor.events(), monitor.details()
 
 
-def test_every_statistic_is_registered(mode):
-    assert set(REGISTRY) == set(STATISTICS)
-    assert all(Monitor(name, mode=mode).reading().n == 0 for name in STATISTICS)
+@pytest.mark.parametrize("name", STATISTICS)
+def test_the_estimate_is_the_batch_statistic_at_every_prefix(name, mode):
+    """Lags add an error of about 0.11 half-widths, and features less; a third of one is allowed."""
+    x, y = CASES[name].rows(1500, change_at=0)
+    settings = {"bandwidth": 1} if look_up(name).degenerate else {}
+    monitor = Monitor(name, mode=mode, start=200, limits=(0, 1e9), **settings)
+    for begin, end in pairwise([0, 200, 203, 450, 1001, 1500]):
+        monitor.update(x[begin:end], y[begin:end])
+        reading, expected = monitor.reading(), oracle.batch(name, x[:end], y[:end])
+        assert reading.estimate == pytest.approx(expected, abs=(reading.high - reading.low) / 6)
 
 
 def test_batches_and_saves_leave_no_trace(case, mode, tmp_path):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pairwatch import paper
-from tests.paper import oracle
+from tests.core.paper import oracle
 
 GMD = 2 / math.sqrt(math.pi)
 
