@@ -24,8 +24,8 @@ import numpy as np
 from confluent_kafka import OFFSET_BEGINNING, Consumer, TopicPartition
 
 from benchmarks import report
-from pairwatch_agent import decoding
-from pairwatch_agent.commands.run import calm_collector
+from pairwatch_agent.cli.run import calm_collector
+from pairwatch_agent.records import decoding
 from tests.support.agent import PAIRWATCH, RunningAgent, catch_up, write_config
 from tests.support.kafka import RealKafka
 from tests.support.waiting import wait_until

@@ -30,7 +30,7 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from benchmarks import report
-from pairwatch_agent.replicas.topic import SETTINGS
+from pairwatch_agent.replicas.store.topic import SETTINGS
 from tools import kafka
 
 PARTITIONS, REPLICAS, GRACE = 12, 3, 10

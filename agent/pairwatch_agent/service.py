@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from pairwatch_agent.agent import Agent
-from pairwatch_agent.blueprint import Blueprint
 from pairwatch_agent.config import Config
 from pairwatch_agent.kafka.clients import Clients
 from pairwatch_agent.kafka.source import Source
 from pairwatch_agent.logs import log
 from pairwatch_agent.notify.notifier import Notifier
+from pairwatch_agent.pipeline.factory import Blueprint
 from pairwatch_agent.replicas.replica import Replica
-from pairwatch_agent.replicas.shelf import KafkaShelf
-from pairwatch_agent.replicas.state_log import StateLog
-from pairwatch_agent.restoring import restore
-from pairwatch_agent.state.sqlite import open_store
+from pairwatch_agent.replicas.store.blobs import KafkaShelf
+from pairwatch_agent.replicas.store.state_log import StateLog
+from pairwatch_agent.standalone.agent import Agent
+from pairwatch_agent.standalone.restoring import restore
+from pairwatch_agent.standalone.sqlite import open_store
 from pairwatch_agent.web.api import Api
 from pairwatch_agent.web.server import Server
 

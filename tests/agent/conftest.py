@@ -1,3 +1,3 @@
-from tests.support.fixtures import broker, cli, topic
+from tests.support.fixtures import broker, cli, hook, kafka, registry, topic
 
-__all__ = ["broker", "cli", "topic"]
+__all__ = ["broker", "cli", "hook", "kafka", "registry", "topic"]

@@ -1,3 +1,3 @@
-from tests.support.fixtures import broker, cli, topic
+from tests.support.fixtures import broker, cli, hook, topic
 
-__all__ = ["broker", "cli", "topic"]
+__all__ = ["broker", "cli", "hook", "topic"]

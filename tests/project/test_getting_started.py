@@ -6,8 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from tests.alerts.hook import Hook
 from tests.support.agent import RunningAgent, environment
+from tests.support.hook import Hook
 
 ROOT = Path(__file__).parents[2]
 

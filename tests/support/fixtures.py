@@ -9,7 +9,9 @@ import pytest
 
 from pairwatch_agent.cli import main
 from tests.support.broker import Broker
+from tests.support.hook import Hook
 from tests.support.kafka import RealKafka, require_kafka
+from tests.support.registry import MockRegistry
 
 
 @pytest.fixture(scope="session")
@@ -21,6 +23,18 @@ def broker():
 @pytest.fixture
 def topic(broker):
     return broker.topic()
+
+
+@pytest.fixture
+def hook():
+    with Hook() as listening:
+        yield listening
+
+
+@pytest.fixture
+def registry():
+    with MockRegistry() as mock:
+        yield mock
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pairwatch_agent.config.document import Table
 from pairwatch_agent.config.kafka import TOP_KEYS, parse_kafka
-from pairwatch_agent.cursor import Cursor
+from pairwatch_agent.kafka.cursor import Cursor
 from pairwatch_agent.kafka.source import Source
 from pairwatch_agent.logs import log
 from tests.support.waiting import wait_until

@@ -4,8 +4,8 @@ import re
 
 from playwright.sync_api import expect
 
-from tests.agent.streams import monitor, pairs
 from tests.support.agent import TOKEN, RunningAgent, write_config
+from tests.support.streams import monitor, pairs
 from tests.support.waiting import wait_until
 from tests.widgets.lab import notebook, run_cell
 from tests.widgets.support import HOSTILE

@@ -6,8 +6,8 @@ import pytest
 from ipywidgets.widgets.widget import _instances
 
 from pairwatch_widgets import Client
-from tests.agent.streams import monitor, pairs
 from tests.support.agent import TOKEN, RunningAgent, write_config
+from tests.support.streams import monitor, pairs
 from tests.support.waiting import wait_until
 from tests.widgets.support import HOSTILE, markup, shows, text
 

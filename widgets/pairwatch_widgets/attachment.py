@@ -10,7 +10,7 @@ from pairwatch_widgets.client import Client
 
 if TYPE_CHECKING:
     from pairwatch.monitor import Monitor
-    from pairwatch_widgets.view import View
+    from pairwatch_widgets.views.view import View
 
 MIN_INTERVAL = 0.1
 
@@ -34,9 +34,9 @@ def attach(
             "then restart Jupyter"
         )
     from pairwatch.monitor import Monitor
-    from pairwatch_widgets import cells
     from pairwatch_widgets.local import Local
-    from pairwatch_widgets.view import View
+    from pairwatch_widgets.views import cells
+    from pairwatch_widgets.views.view import View
 
     if not MIN_INTERVAL <= interval < math.inf:
         raise ValueError(f"interval must be at least {MIN_INTERVAL} seconds, got {interval!r}")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from pairwatch_widgets.attachment import attach
 
 if TYPE_CHECKING:
-    from pairwatch_widgets.view import View
+    from pairwatch_widgets.views.view import View
 
 
 def load_ipython_extension(shell: Any) -> None:

@@ -48,7 +48,7 @@ def parse_formats(top: Table, folder: Path) -> FormatConfig:
         folder,
     )
     if config.registry or config.protobuf_classes:
-        from pairwatch_agent.formats.formats import Formats
+        from pairwatch_agent.records.formats.decoder import Formats
 
         try:
             Formats(config).close()

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from pairwatch.errors import suggestion
-from pairwatch_agent import paths
 from pairwatch_agent.config.document import Table, expand
+from pairwatch_agent.records import paths
 
 _PAIRING_KEYS = ("join", "join_field", "max_wait", "max_waiting", "per_partition")
 _GROUPING_KEYS = ("max_groups", "retire_after")

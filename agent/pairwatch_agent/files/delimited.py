@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from operator import itemgetter
 from typing import Any
 
-from pairwatch_agent.cells import shown
 from pairwatch_agent.files.header import Header, split
 from pairwatch_agent.files.request import VALUES_PER_BATCH, Batch, Unreadable
 from pairwatch_agent.files.text import MAX_LINE
+from pairwatch_agent.records.values import shown
 
 _TOTALS = {"total", "totals", "grand total", "grand totals", "sum", "average", "avg", "mean"}
 _SUMMARIES = _TOTALS | {"subtotal", "count", "median", "min", "minimum", "max", "maximum"}

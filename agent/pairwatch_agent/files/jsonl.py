@@ -6,9 +6,9 @@ from typing import Any
 
 import msgspec
 
-from pairwatch_agent.cells import shown
 from pairwatch_agent.files.nested import Field
 from pairwatch_agent.files.request import VALUES_PER_BATCH, Batch, Unreadable
+from pairwatch_agent.records.values import shown
 
 _BAD = object()
 

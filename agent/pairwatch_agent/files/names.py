@@ -6,8 +6,8 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 
-from pairwatch_agent.cells import as_float, shown
 from pairwatch_agent.files.request import Unreadable
+from pairwatch_agent.records.values import as_float, shown
 
 _GAPS = re.compile(r"[\s_\-\u200b]+")
 _LISTED = 12

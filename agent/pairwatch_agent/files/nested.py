@@ -4,8 +4,8 @@ import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from pairwatch_agent import paths
 from pairwatch_agent.files.names import Names
+from pairwatch_agent.records import paths
 
 _SAMPLE = 100
 _MOST_NAMES = 20_000

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from pairwatch_agent.cells import as_float
+from pairwatch_agent.records.values import as_float
 
 _SIGNS = str.maketrans(dict.fromkeys("\N{MINUS SIGN}\N{EN DASH}\N{HYPHEN}", "-"))
 _RAISED = dict.fromkeys([0xB2, 0xB3, 0xB9, *range(0x2070, 0x208A)], "^")  # 10² is not 102.

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pairwatch_agent.arms import Rows, read_arm
 from pairwatch_agent.errors import UserError
 from pairwatch_agent.files.table import Table
-from pairwatch_agent.layout import Ballot, width
 from pairwatch_agent.logs import log
+from pairwatch_agent.records.columns import Rows, read_arm
+from pairwatch_agent.records.inference import Ballot, width
 
 MAX_REFERENCE_VALUES = 20_000_000
 _VALUES_AT_ONCE = 2**20

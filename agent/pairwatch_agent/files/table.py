@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import BinaryIO
 
 from pairwatch_agent.errors import UserError
+from pairwatch_agent.files.decimal_mark import Spelling
 from pairwatch_agent.files.delimited import read_delimited
 from pairwatch_agent.files.header import MAX_TITLE_LINES, find_header
 from pairwatch_agent.files.jsonl import is_jsonl, read_jsonl
 from pairwatch_agent.files.parquet import read_parquet
 from pairwatch_agent.files.request import MALFORMED, Batch, Dialect, Unreadable
-from pairwatch_agent.files.spelling import Spelling
 from pairwatch_agent.files.stream import CHUNK, PARQUET, chunks
 from pairwatch_agent.files.text import MAX_LINE, line_blocks
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from confluent_kafka import KafkaError, KafkaException, Message
 
-from pairwatch_agent.formats.framing import headers_of
 from pairwatch_agent.kafka.clients import Clients
 from pairwatch_agent.logs import Throttle
+from pairwatch_agent.records.formats.framing import headers_of
 
 _MOST_BYTES = 64 * 2**20
 _LONGEST_DETAIL = 1000

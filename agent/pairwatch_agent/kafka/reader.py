@@ -6,13 +6,13 @@ from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
-from pairwatch_agent.batch import Batch
-from pairwatch_agent.formats.formats import Formats
-from pairwatch_agent.kafka.backlog import BATCH_RECORDS, Backlog, by_topic
+from pairwatch_agent.kafka.buffer import BATCH_RECORDS, Backlog, by_topic
 from pairwatch_agent.kafka.clients import Clients
-from pairwatch_agent.kafka.identity import Gate
-from pairwatch_agent.kafka.survey import Place
+from pairwatch_agent.kafka.metadata import Place
+from pairwatch_agent.kafka.topic_ids import Gate
 from pairwatch_agent.logs import Throttle
+from pairwatch_agent.records.batch import Batch
+from pairwatch_agent.records.formats.decoder import Formats
 
 POLL_SECONDS = 0.1
 _POLL_SECONDS_AT_THE_GATE = 0.005

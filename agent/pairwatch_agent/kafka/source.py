@@ -7,17 +7,17 @@ topic whoever else uses its `group.id`, and a restart then waits for no session 
 import time
 from collections.abc import Mapping, Sequence
 
-from pairwatch_agent import excerpts
-from pairwatch_agent.batch import Batch
 from pairwatch_agent.config.kafka import KafkaConfig
-from pairwatch_agent.cursor import OLDEST, Cursor
-from pairwatch_agent.formats.formats import Formats
-from pairwatch_agent.kafka import placement
+from pairwatch_agent.kafka import start_offsets
 from pairwatch_agent.kafka.clients import Clients
+from pairwatch_agent.kafka.cursor import OLDEST, Cursor
 from pairwatch_agent.kafka.dead_letters import DeadLetters
+from pairwatch_agent.kafka.metadata import Place, Survey, Surveyor
 from pairwatch_agent.kafka.reader import POLL_SECONDS, Reader
-from pairwatch_agent.kafka.survey import Place, Survey, Surveyor
 from pairwatch_agent.logs import log
+from pairwatch_agent.records import projection
+from pairwatch_agent.records.batch import Batch
+from pairwatch_agent.records.formats.decoder import Formats
 
 Readers = Mapping[str, Sequence[Cursor]]
 """The cursors of each topic."""
@@ -143,7 +143,7 @@ class Source:
                 if known is None or new - old or _partitions(new) != _partitions(old):
                     self._reader.release(topic)
                 self._readers[topic] = list(cursors)
-                self._formats.fields[topic] = excerpts.union(cursor.fields for cursor in cursors)
+                self._formats.fields[topic] = projection.union(cursor.fields for cursor in cursors)
 
     def _changed(self, topic: str) -> bool:
         if topic not in self._met:
@@ -168,10 +168,10 @@ class Source:
             self._highs[topic] = known | {p: ends.high for p, ends in partitions.items() if ends}
         for cursor in cursors:
             if startable and cursor.offsets is None:
-                placement.begin(cursor, partitions, self._from_latest)
+                start_offsets.begin(cursor, partitions, self._from_latest)
         if startable and all(cursor.offsets is not None for cursor in cursors):
             starts = {
-                partition: placement.resume(own, partition, bounds)
+                partition: start_offsets.resume(own, partition, bounds)
                 for partition, bounds in partitions.items()
                 if bounds and (topic, partition) not in self._reader.assigned
                 if (own := [cursor for cursor in cursors if cursor.covers(partition)])
@@ -187,7 +187,7 @@ class Source:
         for cursor in others:
             if cursor.topic_id:
                 self._deleted.add(cursor.topic_id)
-            placement.identify(cursor, topic_id, old_ends)
+            start_offsets.identify(cursor, topic_id, old_ends)
 
     def _pass_markers(self) -> None:
         """Move cursors over offsets that hold no record, which would later seem to expire."""

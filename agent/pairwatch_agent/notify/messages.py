@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from pairwatch_agent.notify.news import Notice
+from pairwatch_agent.notify.events import Notice
 
 WEBHOOK_VERSION = 1
 LIFETIME_SECONDS = 3600

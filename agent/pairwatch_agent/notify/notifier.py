@@ -13,10 +13,10 @@ from prometheus_client.registry import Collector
 
 from pairwatch_agent.config.notify import Target
 from pairwatch_agent.logs import Throttle, log
-from pairwatch_agent.notify.courier import Courier
 from pairwatch_agent.notify.outbox import Outbox, Shelf
-from pairwatch_agent.snapshot import View
-from pairwatch_agent.state.checkpoint import StoreError
+from pairwatch_agent.notify.sender import Courier
+from pairwatch_agent.runtime.snapshot import View
+from pairwatch_agent.standalone.schema import StoreError
 
 _TICK_SECONDS = 0.1
 _PARTING_SECONDS = 2.0

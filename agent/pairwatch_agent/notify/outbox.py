@@ -9,10 +9,10 @@ import msgspec
 
 from pairwatch_agent.config.notify import Target
 from pairwatch_agent.errors import UserError
-from pairwatch_agent.notify import news
-from pairwatch_agent.notify.news import Mark, Notice
-from pairwatch_agent.snapshot import View
-from pairwatch_agent.state.checkpoint import Overtaken
+from pairwatch_agent.notify import events
+from pairwatch_agent.notify.events import Mark, Notice
+from pairwatch_agent.runtime.snapshot import View
+from pairwatch_agent.standalone.schema import Overtaken
 
 VERSION = 1
 MAX_QUEUED = 128
@@ -88,7 +88,7 @@ class Outbox:
                     self._look(progress, name, view, now)
             for name, mark in progress.marks.items():
                 if mark.open and not (_is_judged(views.get(name)) and self.target.wants(name)):
-                    self._queue(progress, name, news.close(mark, "removed", now))
+                    self._queue(progress, name, events.close(mark, "removed", now))
             if self._unsaved:
                 try:
                     self._shelf.save(self._key, msgspec.json.encode(progress))
@@ -128,10 +128,10 @@ class Outbox:
 
     def _look(self, progress: _Progress, name: str, view: View, now: float) -> None:
         mark = progress.marks.get(name) or Mark(run=view.run)
-        if news.is_current(mark, view) or len(progress.queues.get(name, ())) >= MAX_QUEUED:
+        if events.is_current(mark, view) or len(progress.queues.get(name, ())) >= MAX_QUEUED:
             return
         if self.target.wants(name):
-            self._queue(progress, name, news.catch_up(name, mark, view, now))
+            self._queue(progress, name, events.catch_up(name, mark, view, now))
         elif mark.crossings == view.crossings:
             return
         mark.crossings, progress.marks[name], self._unsaved = view.crossings, mark, True

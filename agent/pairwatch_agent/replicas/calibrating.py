@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Mapping
 
 from pairwatch.shards.shard import Shard
-from pairwatch_agent.replicas.dossier import Dossier
-from pairwatch_agent.replicas.records import Fit, Seat
-from pairwatch_agent.replicas.state_log import Proposal
+from pairwatch_agent.replicas.monitor_state import Dossier
+from pairwatch_agent.replicas.schema import Fit, Seat
+from pairwatch_agent.replicas.store.state_log import Proposal
 
 Shaped = Mapping[int, tuple[list[int], Shard]]
 """By part, a shard and the layout of its records."""

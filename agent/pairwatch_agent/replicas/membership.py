@@ -13,7 +13,7 @@ from confluent_kafka import OFFSET_END, Consumer, KafkaError, KafkaException, To
 from pairwatch_agent.config.kafka import KafkaConfig
 from pairwatch_agent.errors import UserError
 from pairwatch_agent.kafka.clients import Clients
-from pairwatch_agent.kafka.survey import Place
+from pairwatch_agent.kafka.metadata import Place
 from pairwatch_agent.logs import Throttle, log
 
 _HEARTBEAT_MS = 1000

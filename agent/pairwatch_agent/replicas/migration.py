@@ -9,23 +9,23 @@ import msgspec
 from pairwatch import Monitor
 from pairwatch.shards.merger import ShardMerger
 from pairwatch.shards.shard import Shard
-from pairwatch_agent.blueprint import Blueprint
 from pairwatch_agent.config import Config
 from pairwatch_agent.errors import UserError
-from pairwatch_agent.lane import Lane
 from pairwatch_agent.notify.outbox import shelf_key
-from pairwatch_agent.pipeline import WHOLE
-from pairwatch_agent.replicas.dossier import CHARTER, Dossier
+from pairwatch_agent.pipeline.factory import Blueprint
+from pairwatch_agent.pipeline.group import Lane
+from pairwatch_agent.pipeline.pipeline import WHOLE
+from pairwatch_agent.replicas.monitor_state import CHARTER, Dossier
 from pairwatch_agent.replicas.offline import restored_log
-from pairwatch_agent.replicas.part import rows_alone, share_of
-from pairwatch_agent.replicas.records import Charter, Fit, Seat, Tally, Totals, Verdict
-from pairwatch_agent.replicas.shelf import KafkaShelf
-from pairwatch_agent.replicas.state_log import StateLog
-from pairwatch_agent.restoring import restore
-from pairwatch_agent.snapshot import View
-from pairwatch_agent.state.checkpoint import Chapter, Checkpoint, Ledger, Place, slot_name
-from pairwatch_agent.state.sqlite import open_store
-from pairwatch_agent.tracker import Tracker
+from pairwatch_agent.replicas.schema import Charter, Fit, Seat, Tally, Totals, Verdict
+from pairwatch_agent.replicas.store.blobs import KafkaShelf
+from pairwatch_agent.replicas.store.state_log import StateLog
+from pairwatch_agent.replicas.task import rows_alone, share_of
+from pairwatch_agent.runtime.snapshot import View
+from pairwatch_agent.standalone.restoring import restore
+from pairwatch_agent.standalone.schema import Chapter, Checkpoint, Ledger, Place, slot_name
+from pairwatch_agent.standalone.sqlite import open_store
+from pairwatch_agent.standalone.task import Tracker
 
 _ERA = 0
 """Replicas begin at 1, so they never take up what an interrupted migration has left."""

@@ -5,17 +5,17 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
 from pairwatch import StateError
-from pairwatch_agent.blueprint import Blueprint
 from pairwatch_agent.config import Config
 from pairwatch_agent.errors import UserError
 from pairwatch_agent.kafka.clients import Clients
-from pairwatch_agent.kafka.survey import Surveyor
-from pairwatch_agent.replicas import charters
-from pairwatch_agent.replicas.dossier import CHARTER, Dossier
-from pairwatch_agent.replicas.records import Charter
-from pairwatch_agent.replicas.state_log import StateLog
-from pairwatch_agent.restoring import changed
-from pairwatch_agent.state.checkpoint import StoreError
+from pairwatch_agent.kafka.metadata import Surveyor
+from pairwatch_agent.pipeline.factory import Blueprint
+from pairwatch_agent.replicas import manifests
+from pairwatch_agent.replicas.monitor_state import CHARTER, Dossier
+from pairwatch_agent.replicas.schema import Charter
+from pairwatch_agent.replicas.store.state_log import StateLog
+from pairwatch_agent.standalone.restoring import changed
+from pairwatch_agent.standalone.schema import StoreError
 
 _SILENCE_SECONDS = 30
 
@@ -47,23 +47,23 @@ def reset(config: Config, blueprint: Blueprint, group: str | None) -> None:
                 name = definition.name_of(group or "")
                 raise UserError(f"there is nothing to reset: {state.topic} has no monitor {name!r}")
             if group is None:
-                return charters.next_era(dossier, survey)
+                return manifests.next_era(dossier, survey)
             if dossier.changes:
                 raise changed(dossier.name, dossier.changes)
-            return charters.after_reset(dossier, group, survey)
+            return manifests.after_reset(dossier, group, survey)
 
         try:
             dossier = Dossier(blueprint, state)
         except StateError:
             _replace_charter(blueprint, state)
         else:
-            charters.amend(dossier, next_run)
+            manifests.amend(dossier, next_run)
 
 
 def _replace_charter(blueprint: Blueprint, state: StateLog) -> None:
     """With the charter damaged, only the names of the other values tell of the past."""
     names = [name for name in state.scope(blueprint.definition.name) if name != CHARTER]
     era = 1 + max((int(name.partition("/")[0]) for name in names), default=0)
-    charter = charters.first(blueprint, era)
+    charter = manifests.first(blueprint, era)
     if not state.won(Dossier(blueprint, state, charter).propose(CHARTER, charter)):
         raise UserError("the monitor was changed meanwhile; try again")

@@ -6,24 +6,24 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from contextlib import suppress
 
-from pairwatch_agent.agent import PUBLISH_SECONDS, announce, due
-from pairwatch_agent.blueprint import Blueprint
 from pairwatch_agent.config import Config
 from pairwatch_agent.errors import UserError
+from pairwatch_agent.kafka.metadata import Survey
 from pairwatch_agent.kafka.source import Source
-from pairwatch_agent.kafka.survey import Survey
 from pairwatch_agent.logs import log
-from pairwatch_agent.replicas import charters
-from pairwatch_agent.replicas.board import Board
-from pairwatch_agent.replicas.dossier import Dossier
-from pairwatch_agent.replicas.duties import Duties
-from pairwatch_agent.replicas.holdings import Holdings
+from pairwatch_agent.pipeline.factory import Blueprint
+from pairwatch_agent.replicas import manifests
+from pairwatch_agent.replicas.assignment import Holdings
+from pairwatch_agent.replicas.leader import Duties
 from pairwatch_agent.replicas.membership import Membership
-from pairwatch_agent.replicas.records import Charter
-from pairwatch_agent.replicas.state_log import StateLog
-from pairwatch_agent.restoring import changed
-from pairwatch_agent.snapshot import Snapshot, View
-from pairwatch_agent.state.checkpoint import StoreError
+from pairwatch_agent.replicas.monitor_state import Dossier
+from pairwatch_agent.replicas.schema import Charter
+from pairwatch_agent.replicas.store.state_log import StateLog
+from pairwatch_agent.replicas.view_cache import Board
+from pairwatch_agent.runtime.snapshot import Snapshot, View
+from pairwatch_agent.standalone.agent import PUBLISH_SECONDS, announce, due
+from pairwatch_agent.standalone.restoring import changed
+from pairwatch_agent.standalone.schema import StoreError
 
 _HAND_OVER_SECONDS = 4.0
 _DUTY_SECONDS = 0.1
@@ -164,14 +164,14 @@ class Replica:
                 raise StoreError(f"monitor {name!r} is gone, or has another definition by now")
             if now.run != run:
                 return None
-            return charters.after_reset(dossier, group if slash else None, survey)
+            return manifests.after_reset(dossier, group if slash else None, survey)
 
         try:
             if name not in self.views():
                 raise StoreError(f"monitor {name!r} is no longer there")
             self._log.sync(_HAND_OVER_SECONDS)
             survey = self._source.fresh_survey()
-            charters.amend(self._board.dossiers()[monitor], next_run)
+            manifests.amend(self._board.dossiers()[monitor], next_run)
         except StoreError as error:
             future.set_exception(error)
             return

@@ -12,11 +12,11 @@ import msgspec
 from prometheus_client.exposition import choose_encoder
 
 from pairwatch.errors import suggestion
-from pairwatch_agent.agent import Agent
 from pairwatch_agent.notify.notifier import Notifier
 from pairwatch_agent.replicas.replica import Replica
-from pairwatch_agent.snapshot import View
-from pairwatch_agent.state.checkpoint import StoreError, Unconfirmed
+from pairwatch_agent.runtime.snapshot import View
+from pairwatch_agent.standalone.agent import Agent
+from pairwatch_agent.standalone.schema import StoreError, Unconfirmed
 from pairwatch_agent.web import metrics
 from pairwatch_agent.web.documents import history_document, monitor_document
 

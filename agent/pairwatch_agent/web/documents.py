@@ -5,8 +5,8 @@ from typing import Any
 
 from pairwatch.reading import Point
 from pairwatch.report.verdict import verdict
-from pairwatch_agent.pipeline import GROUP_OVERFLOW
-from pairwatch_agent.snapshot import View
+from pairwatch_agent.pipeline.pipeline import GROUP_OVERFLOW
+from pairwatch_agent.runtime.snapshot import View
 
 _NAMED = 5
 

@@ -12,8 +12,8 @@ from prometheus_client.metrics_core import Metric
 from prometheus_client.registry import Collector
 
 from pairwatch.reading import Status
-from pairwatch_agent.snapshot import Snapshot, View
-from pairwatch_agent.tracker import REASONS
+from pairwatch_agent.runtime.snapshot import Snapshot, View
+from pairwatch_agent.standalone.task import REASONS
 
 Kind = type[Counter] | type[Gauge]
 

@@ -1,0 +1,47 @@
+"""One monitor's place in one topic."""
+
+from collections.abc import Callable
+
+from pairwatch_agent.records.projection import Fields
+
+OLDEST = -2
+"""In place of an offset: wherever the partition begins, which was not known at the start."""
+
+
+class Cursor:
+    """The source moves it; the monitor stores it with the evidence that led up to it.
+
+    `moved` is told of every change, with the number of records that Kafka dropped unread.
+    With a `partition`, it keeps to that one. Its records need hold no more than `fields`.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        topic: str,
+        moved: Callable[[int], None] = lambda expired: None,
+        partition: int | None = None,
+        fields: Fields = None,
+    ) -> None:
+        self.fields = fields
+        self.name, self.topic, self._moved, self.partition = name, topic, moved, partition
+        self.offsets: dict[int, int] | None = None
+        """The next offset to read, by partition; None until the monitor has been given a start."""
+        self.topic_id: str | None = None
+
+    def covers(self, partition: int) -> bool:
+        return self.partition in (None, partition)
+
+    def move(self, offsets: dict[int, int], *, expired: int = 0) -> None:
+        """Set the next offset of some partitions, counting the records Kafka dropped unread."""
+        self.offsets = (self.offsets or {}) | offsets
+        self._moved(expired)
+
+    def recreated(self, topic_id: str) -> None:
+        """Note the topic's id. If it had another, the offsets were those of a deleted topic."""
+        if topic_id == self.topic_id:
+            return
+        if self.topic_id is not None:
+            self.offsets = {}
+        self.topic_id = topic_id
+        self._moved(0)

@@ -1,0 +1,1 @@
+"""From decoded records to a monitor's rows: filter, group, join and feed."""

@@ -1,0 +1,85 @@
+"""Joins in which a record has one possible partner: by key, or by its number in the arm."""
+
+from collections import OrderedDict, deque
+from typing import Any
+
+from pairwatch_agent.config.routing import Pairing
+from pairwatch_agent.pipeline.joins.joiner import Arrivals, Joiner, Pair, Progress, Row
+
+
+class KeyJoiner(Joiner):
+    """Records that share a key pair in order: first with first, second with second."""
+
+    def __init__(self, rule: Pairing) -> None:
+        super().__init__(rule)
+        self._serial = 0
+        self._queues: list[OrderedDict[int, tuple[str, float, Row]]] = [
+            OrderedDict(),
+            OrderedDict(),
+        ]
+        self._serials: list[dict[str, int | deque[int]]] = [{}, {}]
+
+    @property
+    def waiting(self) -> tuple[int, int]:
+        return len(self._queues[0]), len(self._queues[1])
+
+    def add(self, arm: int, arrivals: Arrivals) -> list[Pair]:
+        pairs, others = [], self._serials[1 - arm]
+        for key, time, row in zip(self._keys(arrivals), arrivals.times, arrivals.rows, strict=True):
+            if key in others:
+                partner = self._pop(1 - arm, key)
+                pairs.append((partner, row) if arm else (row, partner))
+            else:
+                self._push(arm, key, time, row)
+        return pairs
+
+    def settle(self, progress: Progress) -> list[Pair]:
+        for arm, queue in enumerate(self._queues):
+            while queue:
+                key, time, _ = next(iter(queue.values()))
+                if len(queue) <= self.room and not self._expired(time, progress):
+                    break
+                self._pop(arm, key)
+                self.unpaired[arm] += 1
+        return []
+
+    def state(self) -> Any:
+        return [list(queue.values()) for queue in self._queues]
+
+    def restore(self, state: Any) -> None:
+        for arm, records in enumerate(state):
+            for key, time, row in records:
+                self._push(arm, key, time, row)
+
+    def _keys(self, arrivals: Arrivals) -> list[str]:
+        return list(arrivals.keys)
+
+    def _expired(self, time: float, progress: Progress) -> bool:
+        return time < progress.horizon - self.rule.max_wait
+
+    def _push(self, arm: int, key: str, time: float, row: Row) -> None:
+        self._serial += 1
+        self._queues[arm][self._serial] = key, time, row
+        # A deque takes 600 bytes, so only a repeated key gets one.
+        earlier = self._serials[arm].setdefault(key, self._serial)
+        if isinstance(earlier, deque):
+            earlier.append(self._serial)
+        elif earlier != self._serial:
+            self._serials[arm][key] = deque((earlier, self._serial))
+
+    def _pop(self, arm: int, key: str) -> Row:
+        serials = self._serials[arm][key]
+        oldest = serials.popleft() if isinstance(serials, deque) else serials
+        if isinstance(serials, int) or not serials:
+            del self._serials[arm][key]
+        return self._queues[arm].pop(oldest)[2]
+
+
+class OrderJoiner(KeyJoiner):
+    """The n-th record read of one arm with the n-th of the other: all share one key."""
+
+    def _keys(self, arrivals: Arrivals) -> list[str]:
+        return [""] * len(arrivals.rows)
+
+    def _expired(self, time: float, progress: Progress) -> bool:
+        return progress.idle > self.rule.max_wait

@@ -1,0 +1,1 @@
+"""From bytes to values: formats, paths into records, and column types."""

@@ -1,0 +1,88 @@
+"""The choice of a decoder for each record."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from confluent_kafka import Message
+
+from pairwatch_agent.config.formats import FormatConfig
+from pairwatch_agent.errors import UserError
+from pairwatch_agent.records import decoding
+from pairwatch_agent.records.decoding import Decoded, Undecodable
+from pairwatch_agent.records.formats.framing import Read, framed, tag_of
+from pairwatch_agent.records.projection import Fields
+
+
+class Formats:
+    """Decodes without blocking: schemas are fetched by another thread."""
+
+    def __init__(self, config: FormatConfig) -> None:
+        self.fields: dict[str, Fields] = {}
+        """By topic, all that is read of its records."""
+        self._registry = None
+        self._classes: dict[str, Read] = {}
+        try:
+            if config.protobuf_classes:
+                from pairwatch_agent.records.formats.protobuf import class_reader
+
+                for topic, name in config.protobuf_classes.items():
+                    self._classes[topic] = class_reader(topic, name, config.folder)
+        except ImportError:
+            raise UserError("[protobuf_classes] needs: pip install 'pairwatch[protobuf]'") from None
+        try:
+            if config.registry:
+                from pairwatch_agent.records.formats.registry import Registry
+
+                self._registry = Registry(config.registry)
+        except ImportError:
+            raise UserError(
+                "[schema_registry] needs: pip install 'pairwatch[avro]', "
+                "or [protobuf] or [json-schema], as your topics are written"
+            ) from None
+
+    @property
+    def answers(self) -> int:
+        """A number that changes when a batch that had to wait is worth another try."""
+        return self._registry.answers if self._registry else 0
+
+    def decode(self, topic: str, messages: Sequence[Message]) -> Decoded | None:
+        """None while a schema that the messages need is still being fetched."""
+        if read := self._classes.get(topic):
+            records = list(map(framed, messages))
+            return _decoded(records, [None if record is None else read for record in records])
+        values, fields = list(map(Message.value, messages)), self.fields.get(topic)
+        if self._registry is None:
+            return decoding.decode(values, fields)
+        if (values[0] or b"").startswith(b'{"'):
+            plain = decoding.decode(values, fields)
+            if not plain.faults:
+                return plain
+        records = list(map(framed, messages))
+        tags = list(map(tag_of, records))
+        readers = self._registry.readers(topic, set(filter(None, tags)))
+        if readers is None:
+            return None
+        return _decoded(records, [readers[tag] if tag else None for tag in tags])
+
+    def close(self) -> None:
+        if self._registry:
+            self._registry.close()
+
+
+def _decoded(records: Sequence[Any], readers: Sequence[Read | None]) -> Decoded:
+    values = list(map(_value, records, readers))
+    return Decoded(values, {at: v for at, v in enumerate(values) if type(v) is Undecodable})
+
+
+def _value(record: bytes, read: Read | None) -> Any:
+    if read is None:
+        return decoding.decode_one(record)
+    if len(record) > decoding.MAX_RECORD_BYTES:
+        return decoding.too_large(record)
+    try:
+        return read(record)
+    except RecursionError:
+        return Undecodable(decoding.TOO_DEEP, "it is nested too deeply")
+    except Exception as error:  # The deserializers raise many kinds, and some quote the record.
+        detail = f"it does not fit its schema ({type(error).__name__})"
+        return Undecodable(decoding.INVALID_PAYLOAD, detail)

@@ -1,1 +1,0 @@
-"""A monitor run over a file."""

@@ -1,0 +1,1 @@
+"""A compare-and-set store on a compacted Kafka topic. It knows nothing of monitors."""

@@ -1,1 +1,0 @@
-"""A starting config from a sample of records, for `pairwatch init`."""

@@ -1,1 +1,0 @@
-"""What the agent keeps between runs, and where."""

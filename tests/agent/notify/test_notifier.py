@@ -1,0 +1,281 @@
+"""The notifier in this process, on real monitors and views that the test hands it."""
+
+import threading
+import time
+from contextlib import ExitStack
+from itertools import pairwise
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from pairwatch import Monitor
+from pairwatch_agent.config import parse
+from pairwatch_agent.config.http import Tls
+from pairwatch_agent.errors import UserError
+from pairwatch_agent.notify import notifier, outbox, sender
+from pairwatch_agent.notify.notifier import Notifier
+from pairwatch_agent.runtime.timeline import Timeline
+from pairwatch_agent.standalone.schema import StoreError
+from tests.support.hook import Hook
+from tests.support.streams import NOWHERE, monitor
+from tests.support.tools import certificate
+from tests.support.waiting import wait_until
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+class Shelf(dict):
+    full = False
+
+    def load(self, key):
+        return self.get(key)
+
+    def save(self, key, data):
+        if self.full:
+            raise StoreError("the disk is full")
+        self[key] = data
+
+
+def config(*targets):
+    values = {"kafka": {"bootstrap.servers": NOWHERE}, "notify": list(targets)}
+    return parse({**values, "monitor": [monitor("m", "t"), monitor("other", "t")]}, FIXTURES)
+
+
+def webhook(hook, **more):
+    return {"type": "webhook", "url": hook.url, **more}
+
+
+def view(watched, run=1, earlier=0):
+    return SimpleNamespace(
+        definition=config().monitors[0],
+        monitor=watched,
+        reading=watched.reading(),
+        timeline=Timeline().stamped(watched, time.time()),
+        columns=("x",),
+        crossings=earlier + watched.crossings,
+        run=run,
+        groups=None,
+        started=1_700_000_000.0 + run,
+    )
+
+
+def story(notices, name="m"):
+    return [notice["reason"] or notice["kind"] for notice in notices if notice["monitor"] == name]
+
+
+def metric(sender, name):
+    return sum(s.value for f in sender.collect() for s in f.samples if s.name.endswith(name))
+
+
+@pytest.fixture(autouse=True)
+def _quick(monkeypatch):
+    monkeypatch.setattr(notifier, "_TICK_SECONDS", 0.005)
+    monkeypatch.setattr(sender, "FIRST_RETRY_SECONDS", 0.02)
+    monkeypatch.setattr(sender, "LAST_RETRY_SECONDS", 0.2)
+
+
+@pytest.fixture(scope="module")
+def stages():
+    """One monitor when it is new, crossed, cleared, and crossed again."""
+    watched, rng = Monitor("mmd", mode="watch"), np.random.default_rng(0)
+    copies = [watched.copy()]
+    for shift in (2, 0, 2):
+        while (watched.reading().status == "crossed") != bool(shift):
+            assert watched.n < 1_000_000
+            watched.update(rng.normal(size=500), shift + rng.normal(size=500))
+        copies.append(watched.copy())
+    assert [event.kind for event in watched.events()] == ["crossed", "cleared", "crossed"]
+    return SimpleNamespace(**dict(zip(("new", "crossed", "cleared", "again"), copies, strict=True)))
+
+
+@pytest.fixture
+def rig():
+    """`start` runs a notifier, and `show` gives it the next views."""
+    state = SimpleNamespace(views={}, shelf=Shelf())
+
+    def start(*targets, active=lambda: True):
+        state.sender = Notifier(config(*targets).notify, lambda: state.views, state.shelf, active)
+        stack.enter_context(state.sender.running())
+        return state.sender
+
+    def show(**views):
+        state.views = views
+        state.sender.look()
+
+    def drained():
+        wait_until(lambda: not metric(state.sender, "pending"), "an empty outbox")
+
+    with ExitStack() as stack:
+        state.start, state.show, state.stop, state.drained = start, show, stack.close, drained
+        yield state
+
+
+def test_events_between_two_looks_arrive_in_order_with_their_own_figures(rig, hook, stages):
+    rig.start(webhook(hook, labels={"team": "search"}))
+    rig.show(m=view(stages.again))
+    notices = hook.wait(3)
+    assert story(notices) == ["crossed", "recovered", "crossed"]
+    for notice, event in zip(notices, stages.again.events(), strict=True):
+        for key in ("n", "estimate", "low", "high", "threshold", "p_value"):
+            assert notice[key] == getattr(event.reading, key)
+    ids = [notice["id"] for notice in notices]
+    assert [notice["incident"] for notice in notices] == [ids[0], ids[0], ids[2]]
+    assert [call.headers["Idempotency-Key"] for call in hook.calls] == ids
+    assert [notice["sequence"] for notice in notices] == [1, 2, 3]
+    assert notices[0]["labels"] == {"team": "search"}
+    manual = (Path(__file__).parents[3] / "docs/alerts.md").read_text("utf-8")
+    assert [key for key in notices[0] if f"`{key}`" not in manual] == []
+
+
+@pytest.mark.parametrize(
+    ("steps", "expected"),
+    [
+        ([("crossed",), ("new", 2, 1)], "crossed reset"),
+        ([("crossed",), ("crossed", 2, 1)], "crossed reset crossed"),
+        ([("new",), ("new", 2, 1)], "crossed reset"),
+        ([("crossed",), ("new", 2, 2)], "crossed reset crossed reset"),
+        ([("cleared",), ("new", 2, 1)], "crossed recovered"),
+        ([("crossed",), None, ("crossed",)], "crossed removed crossed"),
+        ([("cleared",), None, ("cleared",), ("again",)], "crossed recovered crossed"),
+        ([("crossed",), ("new",), ("crossed",)], "crossed reset crossed"),
+        ([("cleared",), ("crossed",), ("cleared",)], "crossed recovered crossed recovered"),
+    ],
+    ids=[
+        *("reset", "reset and crossed", "wiped out", "second wiped out", "reset when clear"),
+        *("removed and back", "back with no news", "state lost", "backup restored"),
+    ],
+)
+def test_the_target_ends_up_knowing_the_truth(rig, hook, stages, steps, expected):
+    rig.start(webhook(hook))
+    for step in steps:
+        rig.show(**{"m": view(getattr(stages, step[0]), *step[1:])} if step else {})
+    rig.drained()
+    assert story(hook.taken) == expected.split()
+    assert len({notice["id"] for notice in hook.taken}) == len(hook.taken)
+
+
+def test_a_new_target_hears_of_the_present_and_only_of_its_monitors(rig, hook, stages):
+    odd = "m/<!channel>"
+    rig.views = {odd: view(stages.again), "m/old": view(stages.cleared)}
+    rig.views["other"] = view(stages.crossed)
+    rig.start(webhook(hook, monitors="m"))
+    rig.drained()
+    (notice,) = hook.taken
+    assert (notice["monitor"], notice["n"]) == (odd, stages.again.reading().crossed_at)
+    assert notice["text"].startswith("m/&lt;!channel&gt; crossed: ")
+
+
+def test_retries_back_off_keep_their_id_and_follow_no_redirect(rig, hook, stages):
+    statuses = iter([500, 307, 429, 400])
+    hook.answer = lambda body: next(statuses, 200)
+    sender = rig.start(webhook(hook))
+    rig.show(m=view(stages.cleared))
+    rig.drained()
+    assert [call.body["sequence"] for call in hook.calls] == [1, 1, 1, 1, 1, 2]
+    assert len({(call.path, call.body["id"]) for call in hook.calls[:5]}) == 1
+    for attempt, (before, after) in enumerate(pairwise(hook.calls[:5])):
+        assert after.time - before.time >= 0.75 * 0.02 * 2**attempt
+    assert metric(sender, "failures_total") == 4
+
+
+def test_a_hung_target_and_a_refused_notice_hold_up_no_other(rig, hook, stages):
+    release = threading.Event()
+    hook.answer = lambda body: 400 if body["monitor"] == "m" else 200
+    with Hook() as hung:
+        hung.answer = lambda body: release.wait() and 200
+        rig.start(webhook(hung, name="hung", timeout=600), webhook(hook))
+        try:
+            rig.show(m=view(stages.again), other=view(stages.again))
+            assert story(hook.wait(3), "other") == ["crossed", "recovered", "crossed"]
+            assert hung.calls == []
+        finally:
+            release.set()
+        assert story(hung.wait(6)) == ["crossed", "recovered", "crossed"]
+
+
+def test_a_full_disk_stops_no_notice_and_a_repeat_has_the_same_id(rig, hook, stages):
+    rig.start(webhook(hook))
+    rig.shelf.full = True
+    rig.show(m=view(stages.crossed))
+    hook.wait(1)
+    rig.stop()
+    rig.start(webhook(hook))
+    first, second = hook.wait(2)
+    assert first == second
+
+
+def test_a_full_queue_loses_no_verdict(rig, hook, stages, monkeypatch):
+    monkeypatch.setattr(outbox, "MAX_QUEUED", 2)
+    hook.answer = lambda body: 503
+    sender = rig.start(webhook(hook))
+    for run in range(1, 30):
+        rig.show(m=view(stages.crossed, run, run - 1))
+    assert metric(sender, "pending") == 3
+    hook.answer = lambda body: 200
+    wait_until(lambda: hook.taken and hook.taken[-1]["run"] == 29)
+    assert story(hook.taken) == ["crossed", "reset"] * 3 + ["crossed"]
+
+
+def test_only_the_active_replica_sends_and_the_next_goes_on_from_it(rig, hook, stages):
+    leader = ["a"]
+    replicas = {
+        name: rig.start(webhook(hook, labels={"by": name}), active=lambda n=name: leader == [n])
+        for name in "ab"
+    }
+    for name, stage in zip("aba", (stages.crossed, stages.cleared, stages.again), strict=True):
+        leader[:], rig.sender = [name], replicas[name]
+        rig.show(m=view(stage))
+        rig.drained()
+        rig.sender.look()
+        leader.clear()
+        rig.sender.look()
+    assert [(n["sequence"], n["labels"]["by"]) for n in hook.taken] == [*enumerate("aba", 1)]
+
+
+def test_alertmanager_is_reminded_and_gets_time_to_page_before_the_end(rig, hook, stages):
+    rig.start({"type": "alertmanager", "url": hook.url, "hold": 0.3, "resend_interval": 0.01})
+    rig.show(m=view(stages.cleared), other=view(stages.again))
+    rig.drained()
+    hook.wait(len(hook.taken) + 2)
+    assert {call.path for call in hook.calls} == {"/api/v2/alerts"}
+    sent = [(call.time, alert) for call in hook.calls for alert in call.body]
+    (began, firing), (ended, end) = (s for s in sent if s[1]["labels"]["monitor"] == "m")
+    assert ended - began >= 0.3
+    assert end["startsAt"] == firing["startsAt"] <= end["endsAt"] < firing["endsAt"]
+    reminders = [alert for _, alert in sent if alert["labels"]["monitor"] == "other"]
+    assert {alert["annotations"]["n"] for alert in reminders} == {
+        str(stages.again.reading().crossed_at)
+    }
+    assert reminders[-1]["endsAt"] > reminders[0]["endsAt"]
+
+
+def test_tls_needs_a_trusted_authority(rig, stages, tmp_path):
+    files = certificate(tmp_path)
+    with Hook(Tls(*files)) as hook:
+        login = hook.url.replace("//", "//me:p%40ss@")
+        sender = rig.start(
+            webhook(hook, name="doubting"), webhook(hook, url=login, ca=str(files[0]))
+        )
+        rig.show(m=view(stages.crossed))
+        wait_until(lambda: metric(sender, "failures_total") and hook.calls)
+    assert [call.headers["Authorization"] for call in hook.calls] == ["Basic bWU6cEBzcw=="]
+
+
+@pytest.mark.parametrize("version", range(1, outbox.VERSION + 1))
+def test_every_stored_format_is_read(rig, hook, stages, version):
+    rig.shelf["notify/webhook"] = (FIXTURES / f"outbox-{version}.json").read_bytes()
+    rig.views = {"m": view(stages.new, 2, 1)}
+    rig.start(webhook(hook))
+    notices = hook.wait(2)
+    assert [(n["incident"], n["n"]) for n in notices] == [("0123456789abcdef" * 2, 400)] * 2
+    assert story(notices) == ["crossed", "reset"]
+
+
+@pytest.mark.parametrize(("data", "cause"), [(b'{"version":99}', "newer"), (b"{", "damaged")])
+def test_unreadable_progress_is_named_and_kept(rig, hook, data, cause):
+    rig.shelf["notify/webhook"] = data
+    with pytest.raises(UserError, match=cause):
+        rig.start(webhook(hook))
+    assert rig.shelf == {"notify/webhook": data}

@@ -1,0 +1,1 @@
+"""The charts of a view, drawn with bqplot."""

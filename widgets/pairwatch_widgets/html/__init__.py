@@ -1,0 +1,1 @@
+"""The HTML, styles and script that the views are made of."""

@@ -1,0 +1,117 @@
+"""The selected monitor: its verdict, its figures and its charts."""
+
+import threading
+from collections.abc import Iterator
+
+import ipywidgets as w
+
+from pairwatch.reading import Details
+from pairwatch.report import chart
+from pairwatch_widgets.charts.canvas import Canvas
+from pairwatch_widgets.charts.course import Course
+from pairwatch_widgets.documents import History, Report
+from pairwatch_widgets.html import markup
+from pairwatch_widgets.html.markup import Html, join, show, styled, tag
+
+_EVENTS = 4
+
+
+class Detail:
+    def __init__(self, lock: threading.RLock) -> None:
+        self._lock = lock
+        self._shown: tuple[Report, Details] | None = None
+        self.title, self._summary, self._notes = styled(w.HTML(), "grow"), w.HTML(), w.HTML()
+        self.course = Course(lock)
+        self.column = w.Dropdown(description="Column")
+        self.column.observe(lambda _: self._draw_arms(), "value")
+        self.arms = Canvas(("first", "second"), "side")
+        self.spectrum = [Canvas(("first", "second"), "side") for _ in range(2)]
+        sides = [styled(self.arms.widget, "arms"), *(canvas.widget for canvas in self.spectrum)]
+        self.widget = w.VBox(
+            [
+                self._summary,
+                self.course.widget,
+                styled(w.HBox(sides), "sides"),
+                styled(self.column, "column"),
+                self._notes,
+            ]
+        )
+
+    def draw(self, report: Report, history: History, details: Details) -> None:
+        self.title.value = _title(report)
+        self._summary.value = _summary(report)
+        self._notes.value = tag("ul", "notes", *_notes(report, history, details))
+        self.course.draw(report, history, details)
+        panels = chart.spectrum(details)
+        for at, canvas in enumerate(self.spectrum):
+            canvas.draw(panels[at] if panels else None)
+        self._offer_columns(report, details)
+        self._shown = report, details
+        self._draw_arms()
+
+    def _offer_columns(self, report: Report, details: Details) -> None:
+        """The most changed column, until the reader picks another."""
+        before, self._shown = self._shown, None
+        numbers = [histogram.column for histogram in details.histograms]
+        named = [(chart.column(report.columns, number), number) for number in sorted(numbers)]
+        options = (("Most changed" if report.ranking else "First", -1), *named)
+        kept = before is not None and before[0].name == report.name and self.column.value in numbers
+        choice = self.column.value if kept else -1
+        if options != self.column.options:
+            self.column.options = options
+        self.column.value = choice
+        show(self.column, len(numbers) > 1)
+
+    def _draw_arms(self) -> None:
+        with self._lock:
+            if self._shown is None:
+                return
+            report, details = self._shown
+            chosen = (h for h in details.histograms if self.column.value in (-1, h.column))
+            histogram = next(chosen, None)
+            names = report.columns, report.arms
+            self.arms.draw(chart.distributions(histogram, *names) if histogram else None)
+
+
+def _title(report: Report) -> Html:
+    about = [report.statistic] * (report.statistic != report.name)
+    about += [
+        f"{report.settings['mode']} mode",
+        *([f"topic {report.topic}"] if report.topic else []),
+    ]
+    name = tag("span", "name", report.name)
+    return tag("div", "title", name, markup.badges(report), tag("span", "muted", " · ".join(about)))
+
+
+def _summary(report: Report) -> Html:
+    figures = list(chart.figures(report, report.settings))
+    figures += [(f"records of {arm}", f"{n:,}") for arm, n in (report.arm_counts or {}).items()]
+    unused = {
+        "waiting": report.waiting,
+        "unpaired": sum(report.unpaired.values()),
+        "rejected": sum(report.rejected.values()),
+    }
+    figures += [(label, f"{n:,}") for label, n in unused.items() if n]
+    tiles = (tag("div", "", tag("div", "muted", label), tag("b", "", n)) for label, n in figures)
+    return join(
+        tag("p", "verdict", report.verdict),
+        markup.notice(report.warning) if report.warning else "",
+        tag("div", "figures", *tiles),
+    )
+
+
+def _notes(report: Report, history: History, details: Details) -> Iterator[Html]:
+    notes = []
+    for event in reversed(history.events[-_EVENTS:]):
+        onset = event.reading.onset
+        text = f"{event.kind.capitalize()} at row {event.reading.n:,}"
+        text += f" on {markup.clock(event.time)}" if report.topic else ""
+        notes.append(text + ("." if onset is None else f", for a change near row {onset:,}."))
+    if report.groups is not None:
+        notes.append("Each group is a monitor in the list. Select one to see its chart.")
+    elif report.crossings > sum(event.kind == "crossed" for event in history.events[-_EVENTS:]):
+        notes.append(f"Crossings in all, earlier runs included: {report.crossings:,}.")
+    notes += chart.notes(report, details, report.settings, report.columns)
+    if reasons := [f"{n:,} {reason}" for reason, n in sorted(report.rejected.items()) if n]:
+        notes.append(f"Rejected records: {', '.join(reasons)}.")
+    return (tag("li", "", note) for note in notes)

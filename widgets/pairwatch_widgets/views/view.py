@@ -1,0 +1,176 @@
+"""The widget that `attach` returns."""
+
+import threading
+import time
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import ipywidgets as w
+import traitlets
+
+from pairwatch.errors import suggestion
+from pairwatch.reading import Details
+from pairwatch_widgets.client import Client
+from pairwatch_widgets.documents import History, Report
+from pairwatch_widgets.html import markup
+from pairwatch_widgets.html.markup import show, styled
+from pairwatch_widgets.local import Local
+from pairwatch_widgets.views.detail import Detail
+from pairwatch_widgets.views.overview import Overview, urgency
+from pairwatch_widgets.views.poller import Poller
+from pairwatch_widgets.views.reset import Reset
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_Shown = tuple[Report, History, Details]
+
+
+class View(w.VBox):  # type: ignore[misc]
+    """Monitors, live. Set `selected` to a monitor's name, or `paused` to hold the picture."""
+
+    selected = traitlets.Unicode(None, allow_none=True)
+    paused = traitlets.Bool(False)
+
+    def __init__(self, source: Client | Local, name: str | None, interval: float) -> None:
+        self._poller = Poller(self._step, interval)
+        self._source, self._lock, self._fetching = source, threading.RLock(), threading.Lock()
+        self._shown: _Shown | None = None
+        self._wanted, self._problem = False, ""
+        self._answered: float | None = None
+        self._notice, self._pause = w.HTML(), w.Button(description="Pause")
+        self._detail = Detail(self._lock)
+        self._overview: Overview | None = None
+        self._reset: Reset | None = None
+        head, above, below = [self._detail.title, self._pause], [], []
+        if isinstance(source, Client):
+            self._overview = Overview(self._lock, lambda name: self.set_trait("selected", name))
+            self._reset = Reset(source, self._lock, self._request)
+            head.append(self._reset.button)
+            above, below = [self._overview.widget], [self._reset.widget]
+        heading = styled(w.HBox(head), "bar", "heading")
+        self._body = styled(w.VBox([*above, heading, *below, self._detail.widget]), "body")
+        sheet = styled(w.HTML(markup.stylesheet()), "sheet")
+        super().__init__([sheet, self._notice, self._body], selected=name)
+        styled(self, "view")
+        show(self._body, False)
+        self._pause.on_click(lambda _: self.set_trait("paused", not self.paused))
+        self.observe(self._on_select, "selected")
+        self.observe(self._on_pause, "paused")
+        self._step()
+        self._poller.start()
+
+    def history(self, name: str | None = None) -> "pd.DataFrame":
+        """The history of a monitor, by default the selected one, as it is now."""
+        with self._fetching:
+            reports = self._source.monitors()
+            return self._source.history(self._find(reports, name or self.selected).name).to_frame()
+
+    def close(self) -> None:
+        """Stop the thread, and free every widget of the view."""
+        if self._poller.stopped:
+            return
+        self._poller.stop()
+        with self._lock:
+            for part in set(_parts(self)) - {self}:
+                part.close()
+            super().close()
+
+    def __repr__(self) -> str:
+        """This is also what a saved notebook shows where widgets cannot run."""
+        return "<pairwatch view>" + (f" {self._shown[0].verdict}" if self._shown else "")
+
+    def _request(self) -> None:
+        """Have the thread fetch at once, even while paused."""
+        self._wanted = True
+        self._poller.wake()
+
+    def _on_select(self, change: object) -> None:
+        if not self._shown or self._shown[0].name != self.selected:
+            self._request()
+
+    def _on_pause(self, change: object) -> None:
+        with self._lock:
+            self._pause.description = "Resume" if self.paused else "Pause"
+            self._announce()
+        self._poller.wake()
+
+    def _step(self) -> None:
+        wanted, self._wanted = self._wanted, False
+        if self.paused and not wanted:
+            return
+        try:
+            if self._reset:
+                self._reset.send()
+            self._refresh(wanted)
+        except Exception as error:  # The thread must outlive any fault, and show it.
+            known = isinstance(error, OSError | LookupError)
+            with self._lock:
+                self._problem = str(error) if known else f"the view failed with {error!r}"
+                self._announce()
+
+    def _refresh(self, wanted: bool) -> None:
+        name, problem = self.selected, ""
+        with self._fetching:
+            reports = self._source.monitors()
+            try:
+                shown = self._fetch(self._find(reports, name)) if reports else None
+            except LookupError as error:
+                shown, problem = None, str(error)
+        with self._lock:
+            if self._poller.stopped or name != self.selected or (self.paused and not wanted):
+                return
+            self._shown = shown
+            if shown:
+                self.selected = shown[0].name
+                self._detail.draw(*shown)
+            else:
+                self._detail.title.value = ""
+            if self._overview and self._reset:
+                self._overview.draw(reports, self.selected)
+                self._reset.offer(shown[0] if shown else None)
+            self._answered, self._problem = time.time(), ""
+            show(self._detail.widget, shown)
+            show(self._body, True)
+            self._announce(problem)
+
+    def _find(self, reports: list[Report], name: str | None) -> Report:
+        by_name = {report.name: report for report in reports}
+        if name is None and reports:
+            return min(reports, key=lambda report: (report.groups is not None, urgency(report)))
+        if name not in by_name:
+            raise LookupError(f"no monitor is named {name!r}{suggestion(name, by_name)}")
+        return by_name[name]
+
+    def _fetch(self, report: Report) -> _Shown:
+        """Details cost the agent milliseconds, so they are asked for only after new rows."""
+        if self._shown and not self._problem:
+            old, history, details = self._shown
+            if (old.name, old.run, old.n) == (report.name, report.run, report.n):
+                return report, history, details
+        return report, self._source.history(report.name), self._source.details(report.name)
+
+    def _announce(self, remark: str = "") -> None:
+        """Old figures must never pass for current ones."""
+        since = markup.clock(self._answered) if self._answered else ""
+        old = f" What you see is from {since}." if since else ""
+        if self.paused:
+            text = markup.notice(f"Paused; the monitors go on.{old}", "calm")
+        elif self._problem:
+            text = markup.notice(f"Not live: {self._problem}. Trying again.{old}", "alarm")
+        else:
+            text = markup.notice(remark[0].upper() + remark[1:]) if remark else markup.Html()
+        self._notice.value = text
+        (self.add_class if self._problem else self.remove_class)("pw-offline")
+
+
+def _parts(value: Any) -> Iterator[Any]:
+    """Every widget within one. Closing a box closes neither its children nor its layout."""
+    if isinstance(value, w.Widget):
+        yield value
+        value = [getattr(value, key) for key in value.keys]
+    if isinstance(value, dict):
+        value = list(value.values())
+    if isinstance(value, list | tuple):
+        for item in value:
+            yield from _parts(item)
