@@ -24,7 +24,7 @@ import numpy as np
 from confluent_kafka import OFFSET_BEGINNING, Consumer, TopicPartition
 
 from benchmarks import report
-from pairwatch_agent.cli.run import calm_collector
+from pairwatch_agent.cli.run import tune_gc
 from pairwatch_agent.records import decoding
 from tests.support.agent import PAIRWATCH, RunningAgent, catch_up, write_config
 from tests.support.kafka import RealKafka
@@ -79,7 +79,7 @@ class Pair(msgspec.Struct, gc=False):
 
 def bare_loop(settings: dict[str, Any], topic: str, typed: bool, seen: Any) -> None:
     """Only consumes, decodes with msgspec and builds arrays, until it is killed."""
-    calm_collector()  # as the agent does
+    tune_gc()  # as the agent does
     consumer, decode = Consumer(settings), msgspec.json.Decoder(Pair if typed else Any).decode
     consumer.assign([TopicPartition(topic, p, OFFSET_BEGINNING) for p in range(PARTITIONS)])
     while True:

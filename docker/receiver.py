@@ -4,7 +4,7 @@ import json
 import sys
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-from pairwatch_agent.terminal import printable
+from pairwatch_agent.logs import printable
 
 
 class Handler(BaseHTTPRequestHandler):

@@ -5,8 +5,6 @@ import threading
 import time
 from collections.abc import Hashable, Iterable
 
-from pairwatch_agent.terminal import printable
-
 log = logging.getLogger("pairwatch")
 
 _SHORTEST_SECRET = 4
@@ -36,6 +34,17 @@ class Throttle:
     def warn(self, kind: Hashable, message: str) -> None:
         if (suffix := self.admit(kind, time.monotonic())) is not None:
             log.warning("%s%s", message, suffix)
+
+    def exception(self, kind: Hashable, message: str) -> None:
+        if (suffix := self.admit(kind, time.monotonic())) is not None:
+            log.exception("%s%s", message, suffix)
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelt out, so that it cannot steer a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def redact(text: str, secrets: Iterable[str]) -> str:

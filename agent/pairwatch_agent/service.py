@@ -12,56 +12,42 @@ from pairwatch_agent.kafka.clients import Clients
 from pairwatch_agent.kafka.source import Source
 from pairwatch_agent.logs import log
 from pairwatch_agent.notify.notifier import Notifier
-from pairwatch_agent.pipeline.factory import Blueprint
+from pairwatch_agent.pipeline.factory import MonitorFactory
 from pairwatch_agent.replicas.replica import Replica
-from pairwatch_agent.replicas.store.blobs import KafkaShelf
-from pairwatch_agent.replicas.store.state_log import StateLog
-from pairwatch_agent.standalone.agent import Agent
+from pairwatch_agent.replicas.store.kafka_log import KafkaStateLog
+from pairwatch_agent.runtime.loop import Runtime
+from pairwatch_agent.standalone.agent import StandaloneAgent
 from pairwatch_agent.standalone.restoring import restore
 from pairwatch_agent.standalone.sqlite import open_store
 from pairwatch_agent.web.api import Api
 from pairwatch_agent.web.server import Server
 
-_Parts = tuple[Agent | Replica, Notifier, Server]
-
 
 class Service(NamedTuple):
-    agent: Agent | Replica
+    agent: Runtime
     url: str
 
 
 @contextmanager
 def serve(config: Config) -> Iterator[Service]:
     """An agent whose HTTP server is answering. The caller runs its loop."""
-    blueprints = [Blueprint(definition) for definition in config.monitors]
+    factories = [MonitorFactory(definition) for definition in config.monitors]
     with ExitStack() as stack:
         if isinstance(config.state, Path):
-            agent, notifier, server = _alone(config, config.state, blueprints, stack)
+            store = stack.enter_context(open_store(config.state))
+            tasks = restore(factories, saved := store.load())
+            if dormant := sorted({name.partition("/")[0] for name in saved} - tasks.keys()):
+                log.info("keeping the state of monitors that are not in the config: %s", dormant)
+        server = stack.enter_context(Server(config.listen, config.http.tls))
+        source = stack.enter_context(closing(Source(config.kafka)))
+        if isinstance(config.state, Path):
+            agent: Runtime = StandaloneAgent(config, tasks, source, store)
         else:
-            agent, notifier, server = _replica(config, config.state, blueprints, stack)
+            topic = stack.enter_context(closing(KafkaStateLog(Clients(config.kafka), config.state)))
+            agent = stack.enter_context(closing(Replica(config, factories, source, topic)))
         stack.enter_context(threadpool_limits(1))
+        notifier = Notifier(config.notify, agent.views, agent.blobs, agent.notifies)
         stack.enter_context(notifier.running())
         api = Api(agent, notifier, config.token, config.http.token_for_reads)
         stack.enter_context(server.serving(api))
         yield Service(agent, server.url)
-
-
-def _alone(config: Config, path: Path, blueprints: list[Blueprint], stack: ExitStack) -> _Parts:
-    store = stack.enter_context(open_store(path))
-    saved = store.load()
-    trackers = restore(blueprints, saved)
-    if dormant := sorted({name.partition("/")[0] for name in saved} - trackers.keys()):
-        log.info("keeping the state of monitors that are not in the config: %s", dormant)
-    server = stack.enter_context(Server(config.listen, config.http.tls))
-    source = stack.enter_context(closing(Source(config.kafka)))
-    agent = Agent(trackers, source, store, config.checkpoint_interval)
-    return agent, Notifier(config.notify, lambda: agent.snapshot.views, store.shelf), server
-
-
-def _replica(config: Config, topic: str, blueprints: list[Blueprint], stack: ExitStack) -> _Parts:
-    server = stack.enter_context(Server(config.listen, config.http.tls))
-    state = stack.enter_context(closing(StateLog(Clients(config.kafka), topic)))
-    source = stack.enter_context(closing(Source(config.kafka)))
-    replica = stack.enter_context(closing(Replica(blueprints, source, state, config)))
-    notifier = Notifier(config.notify, replica.views, KafkaShelf(state), replica.notifies)
-    return replica, notifier, server

@@ -2,40 +2,28 @@
 
 import signal
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 
 @contextmanager
 def stop_request() -> Iterator[Callable[[], bool]]:
     """Yields a function that says whether a signal came."""
-    received: list[int] = []
-
-    def note(number: int, frame: object) -> None:
-        received.append(number)
-
-    previous = {number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
+    with _receiving("SIGINT", "SIGTERM") as received:
         yield lambda: bool(received)
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
 
 
 @contextmanager
 def reload_request() -> Iterator[Callable[[], bool]]:
     """Yields a function that says whether SIGHUP came since it was last called."""
+    with _receiving("SIGHUP") as received:
+        yield lambda: bool([received.pop() for _ in range(len(received))])
+
+
+@contextmanager
+def _receiving(*names: str) -> Iterator[list[int]]:
     received: list[int] = []
-
-    def asked() -> bool:
-        count = len(received)
-        del received[:count]
-        return count > 0
-
-    if not hasattr(signal, "SIGHUP"):
-        yield asked
-        return
-    previous = signal.signal(signal.SIGHUP, lambda number, frame: received.append(number))
-    try:
-        yield asked
-    finally:
-        signal.signal(signal.SIGHUP, previous)
+    with ExitStack() as stack:
+        for number in (getattr(signal, name) for name in names if hasattr(signal, name)):
+            previous = signal.signal(number, lambda got, frame: received.append(got))
+            stack.callback(signal.signal, number, previous)
+        yield received

@@ -2,10 +2,12 @@
 
 import logging
 from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 
 from pairwatch_agent.config.document import Table
 from pairwatch_agent.config.kafka import TOP_KEYS, parse_kafka
+from pairwatch_agent.errors import StoreError
 from pairwatch_agent.kafka.cursor import Cursor
 from pairwatch_agent.kafka.source import Source
 from pairwatch_agent.logs import log
@@ -23,7 +25,7 @@ class Tap(logging.Handler):
     def __init__(self, address, topic=None, **config):
         super().__init__()
         self.source = Source(kafka_config(address, **config))
-        self.readers, self.log = {}, ""
+        self.by_topic, self.log = {}, ""
         self.values, self.faults = defaultdict(list), defaultdict(list)
         self.expired, self.batches = defaultdict(int), []
         if topic:
@@ -47,17 +49,17 @@ class Tap(logging.Handler):
         cursor = Cursor(name, topic, moved)
         if like:
             cursor.offsets, cursor.topic_id = like.offsets, like.topic_id
-        self.readers.setdefault(topic, []).append(cursor)
+        self.by_topic.setdefault(topic, []).append(cursor)
         return cursor
 
     def step(self):
-        self.source.follow(self.readers)
+        self.source.follow(self.by_topic)
         self.take()
 
     def take(self):
         for whole in self.source.poll():
             self.batches.append(whole)
-            for cursor in self.readers[whole.topic]:
+            for cursor in self.by_topic[whole.topic]:
                 batch = whole.unseen(cursor.offsets)
                 self.values[cursor.name] += batch.decoded.values
                 for at, fault in batch.faults.items():
@@ -75,5 +77,12 @@ class Tap(logging.Handler):
         )
         return self.values[name]
 
+    def flushed(self):
+        """Whether every dead letter is delivered."""
+        with suppress(StoreError):
+            self.source.flush()
+            return True
+        return False
+
     def lag(self):
-        return sum(self.source.lag(self.readers).values())
+        return sum(self.source.lag(self.by_topic).values())

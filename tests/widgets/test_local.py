@@ -12,6 +12,7 @@ from ipywidgets.widgets.widget import _instances
 import pairwatch_widgets
 from pairwatch import Monitor
 from pairwatch.settings import STATISTICS
+from pairwatch_widgets.local import Local
 from tests.support.waiting import wait_until
 from tests.widgets.support import HOSTILE, fed, markup, shows, text, threads
 
@@ -22,7 +23,7 @@ def rng():
 
 
 def panel(view):
-    return view._detail.course.canvas.panel
+    return view.detail.course.canvas.panel
 
 
 def test_it_follows_a_monitor_from_empty_to_crossed(attach, rng):
@@ -76,8 +77,8 @@ def test_columns_are_ranked_by_name_and_categories_counted(attach, rng):
     view = attach(monitor, HOSTILE)
     assert f"(a hint, not a test): {HOSTILE}, ms." in text(view)
     assert "<img" not in markup(view)
-    assert set(view._detail.arms.panel.y_ticks.values()) == {"eu", "us"}
-    view._detail.column.value = 0
+    assert set(view.detail.arms.panel.y_ticks.values()) == {"eu", "us"}
+    view.detail.column.value = 0
     monitor.update(x, y)
     shows(view, "1,800")
     assert "Latest rows of ms" in text(view)
@@ -109,7 +110,7 @@ def test_blocks_and_dependence_are_named(attach, rng):
 def test_zoom_outlasts_new_rows_until_it_is_undone(attach, rng):
     monitor = fed((3000, 0))
     view = attach(monitor)
-    course, before = view._detail.course, panel(view).x
+    course, before = view.detail.course, panel(view).x
     course.brush.selected = np.array([0.25, 0.5])
     monitor.update(rng.normal(size=1000), rng.normal(size=1000))
     shows(view, "4,000")
@@ -131,23 +132,30 @@ def test_pause_holds_the_picture(attach, rng):
         shows(witness, f"after {n} rows")
     assert "Paused" in text(view)
     assert "after 500 rows" in text(view)
-    view._pause.click()
+    view.pause_button.click()
     shows(view, "after 800 rows")
     assert "Paused" not in text(view)
+
+
+def test_a_local_monitor_keeps_times_only_for_its_history(rng):
+    source = Local(monitor := fed((500, 0), statistic="variance"), "m")
+    for x, y in rng.normal(size=(2000, 2, 100)):
+        monitor.update(x, y)
+        source.monitors()
+    assert len(source.seen_at) <= 601
 
 
 def test_ten_thousand_updates_give_few_redraws_and_no_growth(attach, rng, monkeypatch):
     monitor = fed((500, 0), statistic="variance")
     view = attach(monitor)
-    draws, draw, widgets = [], view._detail.draw, len(_instances)
-    monkeypatch.setattr(view._detail, "draw", lambda *shown: draws.append(draw(*shown)))
+    draws, draw, widgets = [], view.detail.draw, len(_instances)
+    monkeypatch.setattr(view.detail, "draw", lambda *shown: draws.append(draw(*shown)))
     began = time.monotonic()
     for x, y in rng.normal(size=(10_000, 2, 20)):
         monitor.update(x, y)
     shows(view, "200,500")
     assert len(draws) <= (time.monotonic() - began) / 0.1 + 2
     assert len(panel(view).series["estimate"]) <= 601
-    assert len(view._source._times) <= 601
     assert len(_instances) == widgets
 
 

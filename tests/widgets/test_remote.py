@@ -19,7 +19,7 @@ def test_a_thousand_monitors_are_paged_and_filtered_with_the_urgent_first(stage,
     monitors[800] |= {"stale": True}
     stage.monitors = monitors
     shows(view, "1 to 8 of 1,000")
-    overview = view._overview
+    overview = view.overview
     assert [button.description for button in overview.buttons[:3]] == ["m-700", "m-800", "m-0"]
     assert "1 crossed · 1 stale · 999 undecided" in text(view)
     assert len(_instances) == widgets
@@ -39,7 +39,7 @@ def test_names_and_messages_stay_text(stage, attach):
     counts = dict.fromkeys(("rejected", "arm_counts"), {HOSTILE: 1234})  # noqa: RUF024
     stage.monitors = [stage.template | words | counts | {"arms": [HOSTILE, HOSTILE]}]
     view = attach(stage.url)
-    view._reset.button.click()
+    view.reset_control.button.click()
     stage.answer = 503, {}, json.dumps({"error": HOSTILE}).encode()
     shows(view, f"Not live: {HOSTILE}")
     assert f"records of {HOSTILE} 1,234" in text(view)
@@ -64,7 +64,7 @@ def test_an_unknown_name_gets_a_suggestion_and_no_other_monitor(stage, attach):
     view = attach(stage.url, "quite")
     assert "did you mean 'quiet'?" in text(view)
     assert "No difference found" not in text(view)
-    assert view._reset.button.disabled
+    assert view.reset_control.button.disabled
 
 
 def test_history_is_fetched_only_after_new_rows(stage, attach):
@@ -76,13 +76,13 @@ def test_history_is_fetched_only_after_new_rows(stage, attach):
 def test_a_question_about_one_monitor_never_resets_another(stage, attach):
     stage.monitors = [stage.template | {"name": name} for name in ("one", "two")]
     view = attach(stage.url, "one", token="secret")
-    view._reset.button.click()
+    view.reset_control.button.click()
     view.selected = "two"
     wait_until(lambda: "Reset" not in text(view))
-    view._reset.confirm.click()
-    view._reset.button.click()
-    view._reset.cancel.click()
-    view._reset.confirm.click()
+    view.reset_control.confirm.click()
+    view.reset_control.button.click()
+    view.reset_control.cancel.click()
+    view.reset_control.confirm.click()
     seen = len(stage.requests)
     wait_until(lambda: len(stage.requests) > seen + 2)
     assert {method for method, _, _ in stage.requests} == {"GET"}
@@ -107,7 +107,7 @@ def test_against_a_real_agent(tmp_path, broker, topic, attach):
         assert "Rejected records: 1 " in text(view)
         assert view.history().n.iloc[-1] == 1500
         view.paused = True
-        reset = view._reset
+        reset = view.reset_control
         reset.button.click()
         reset.token.value = "wrong"
         reset.confirm.click()

@@ -62,7 +62,7 @@ class Client:
             self._opener.add_handler(request.HTTPSHandler(context=_trusting(ca)))
         elif ca is not None:
             raise ValueError(f"ca needs an https:// address, got {self.url}")
-        if not _is_loopback(urlsplit(self.url).hostname or ""):
+        if not is_loopback(urlsplit(self.url).hostname or ""):
             self._opener.add_handler(request.ProxyHandler())
 
     def monitors(self) -> list[Report]:
@@ -158,7 +158,8 @@ def _trusting(ca: str | os.PathLike[str] | None) -> ssl.SSLContext:
         raise ValueError(f"ca must be a PEM file of certificates, got {ca}: {error}") from None
 
 
-def _is_loopback(host: str) -> bool:
+def is_loopback(host: str) -> bool:
+    """The agent's rule, repeated because the widgets may not import the agent."""
     try:
         address = ipaddress.ip_address(host)
     except ValueError:

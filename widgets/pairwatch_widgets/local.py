@@ -10,20 +10,21 @@ from pairwatch_widgets.documents import History, Report, TimedEvent, TimedPoint
 
 
 class Local:
-    """`monitors` takes a copy, which the other calls describe. Times are those of first sight."""
+    """Stands in for a client. `monitors` copies the monitor, and the other calls describe that."""
 
     def __init__(self, monitor: Monitor, name: str) -> None:
         self._live, self._name = monitor, name
         self._copy, self._seen = monitor.copy(), time.time()
         self._grown: float | None = None
-        self._times: dict[int, float] = {}
+        self.seen_at: dict[int, float] = {}
+        """When each row count in the history was first seen."""
 
     def monitors(self) -> list[Report]:
         monitor, now = self._live.copy(), time.time()
         rate = (monitor.n - self._copy.n) / max(now - self._seen, 1e-3)
         self._copy, self._seen, self._grown = monitor, now, now if rate else self._grown
         marks = [*(p.n for p in monitor.history()), *(e.reading.n for e in monitor.events())]
-        self._times = {n: self._times.get(n, now) for n in (*marks, monitor.n)}
+        self.seen_at = {n: self.seen_at.get(n, now) for n in (*marks, monitor.n)}
         self._reading, settings = monitor.reading(), monitor.settings
         columns, arms = _names(monitor)
         report = Report(
@@ -41,7 +42,7 @@ class Local:
         return [report]
 
     def history(self, name: str) -> History:
-        monitor, times = self._copy, self._times
+        monitor, times = self._copy, self.seen_at
         current = Point(**{f.name: getattr(self._reading, f.name) for f in fields(Point)})
         points = (*(point for point in monitor.history() if point.n < monitor.n), current)
         return History(

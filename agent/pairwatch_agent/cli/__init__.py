@@ -15,7 +15,7 @@ from typing import NoReturn
 
 from pairwatch.errors import InputError, SettingError, StateError
 from pairwatch_agent.errors import UserError
-from pairwatch_agent.terminal import printable
+from pairwatch_agent.logs import printable
 
 COMMANDS = {
     "demo": "watch real flight data stream through an embedded Kafka broker",
@@ -34,7 +34,7 @@ class _Parser(argparse.ArgumentParser):
         raise UserError(f"{message} (see '{self.prog} --help')")
 
 
-def _parser() -> argparse.ArgumentParser:
+def make_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="pairwatch",
         description="Tell whether two live streams differ, by how much, and since when.",
@@ -54,7 +54,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        args = _parser().parse_args(argv)
+        args = make_parser().parse_args(argv)
         status: int = args.run(args)
         sys.stdout.flush()
     except (UserError, InputError, SettingError, StateError) as error:

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from pairwatch_agent.errors import UserError
-from pairwatch_agent.terminal import printable
+from pairwatch_agent.logs import printable
 
 _ALONE = "read whole by one replica, since its arms may lie in different partitions"
 
@@ -18,25 +18,25 @@ def run(args: argparse.Namespace) -> int:
 
     config = load(args.config)
 
-    from pairwatch_agent.pipeline.factory import Blueprint
+    from pairwatch_agent.pipeline.factory import MonitorFactory
     from pairwatch_agent.standalone.restoring import restore
     from pairwatch_agent.standalone.sqlite import peek
 
     try:
-        blueprints = [Blueprint(definition) for definition in config.monitors]
+        factories = [MonitorFactory(definition) for definition in config.monitors]
     except UserError as error:
         raise UserError(f"{args.config}: {error}") from None
     saved = peek(config.state) if isinstance(config.state, Path) else {}
-    trackers = restore(blueprints, saved)
+    tasks = restore(factories, saved)
     print(printable(f"{args.config} is valid."))
     for monitor in config.monitors:
-        n = trackers[monitor.name].view().reading.n
+        n = tasks[monitor.name].view().reading.n
         state = f"goes on from n = {n:,}" if monitor.name in saved else "new"
         if not isinstance(config.state, Path):
-            state = "shared by partition" if monitor.by_partition else _ALONE
+            state = "shared by partition" if monitor.per_partition else _ALONE
         what = f"{monitor.settings.statistic} of {' against '.join(monitor.arms)}"
-        if monitor.pairing:
-            what += f" in {', '.join(monitor.x)}, joined by {monitor.pairing.join},"
+        if monitor.join:
+            what += f" in {', '.join(monitor.x)}, joined by {monitor.join.by},"
         if monitor.grouping:
             what += f" for each {', '.join(monitor.grouping.paths)}"
         print(printable(f"  {monitor.name}: {what} on topic {monitor.topic} ({state})"))

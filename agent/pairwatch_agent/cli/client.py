@@ -4,12 +4,12 @@ import argparse
 import json
 import os
 import ssl
-from contextlib import closing
-from http.client import BadStatusLine, HTTPConnection, HTTPException, HTTPSConnection
+from http.client import BadStatusLine
 from typing import Any
-from urllib.parse import SplitResult, quote, urlsplit
+from urllib.parse import quote, urlsplit
 
 from pairwatch_agent.errors import UserError
+from pairwatch_agent.http_client import ERRORS, Endpoint, is_url
 
 DEFAULT_URL = "http://127.0.0.1:9469"
 _TIMEOUT = 30
@@ -34,21 +34,20 @@ def call(url: str, *route: str, method: str = "GET", token: str = "") -> dict[st
     if "@" in url:
         raise UserError("the address must hold no user or password; pass the token with --token")
     try:
-        parts = urlsplit(url if "://" in url else f"http://{url}")
-        if parts.scheme not in ("http", "https") or not parts.hostname:
+        if not is_url(address := url if "://" in url else f"http://{url}"):
             raise ValueError(f"it should look like {DEFAULT_URL}")
-        steps = [parts.path.rstrip("/"), "api/v1/monitors", *(quote(s, safe="") for s in route)]
-        with closing(_connect(parts)) as connection:
-            headers = {"Authorization": f"Bearer {token}"} if token else {}
-            connection.request(method, "/".join(steps), headers=headers)
-            response = connection.getresponse()
-            body = response.read()
+        scheme, host, path, *_ = urlsplit(address)
+        steps = [path.rstrip("/"), "api/v1/monitors", *(quote(s, safe="") for s in route)]
+        tls = _trusted() if scheme == "https" else None
+        endpoint = Endpoint(f"{scheme}://{host}{'/'.join(steps)}", _TIMEOUT, tls, proxy=False)
+        headers = {"Authorization": f"Bearer {token}"} if token else {}
+        status, body = endpoint.send(method, headers, None, limit=None)
     except ssl.SSLCertVerificationError as error:
         raise UserError(
             f"the certificate of {url} is not trusted: {error.verify_message.rstrip('.')}. "
             "PAIRWATCH_CA names a PEM file of the authorities to trust"
         ) from None
-    except (OSError, HTTPException, ValueError) as error:
+    except ERRORS as error:
         reason = getattr(error, "strerror", None) or error
         if isinstance(error, ssl.SSLError):
             reason = f"{error.reason}; if it serves no TLS, write http://"
@@ -60,21 +59,18 @@ def call(url: str, *route: str, method: str = "GET", token: str = "") -> dict[st
     except ValueError:
         document = None
     if not isinstance(document, dict) or not document.keys() & {"error", "monitors", "verdict"}:
-        raise UserError(f"{url} is not a pairwatch agent (HTTP status {response.status})")
-    if response.status == 401:
+        raise UserError(f"{url} is not a pairwatch agent (HTTP status {status})")
+    if status == 401:
         raise UserError("the token is missing or wrong: set PAIRWATCH_TOKEN, or pass --token")
     if "error" in document:
         raise UserError(str(document["error"]))
     return document
 
 
-def _connect(parts: SplitResult) -> HTTPConnection:
-    if parts.scheme == "http":
-        return HTTPConnection(parts.netloc, timeout=_TIMEOUT)
+def _trusted() -> ssl.SSLContext:
     authorities = os.environ.get("PAIRWATCH_CA") or None
     try:
-        context = ssl.create_default_context(cafile=authorities)
+        return ssl.create_default_context(cafile=authorities)
     except OSError as error:
         problem = f"PAIRWATCH_CA: {authorities} is no readable PEM file: {error.strerror}"
         raise UserError(problem) from None
-    return HTTPSConnection(parts.netloc, timeout=_TIMEOUT, context=context)

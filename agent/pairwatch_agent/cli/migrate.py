@@ -9,7 +9,7 @@ import logging
 from pathlib import Path
 
 from pairwatch_agent.errors import UserError
-from pairwatch_agent.terminal import printable
+from pairwatch_agent.logs import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

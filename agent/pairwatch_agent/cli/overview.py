@@ -7,7 +7,7 @@ from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
-from pairwatch_agent.terminal import printable
+from pairwatch_agent.logs import printable
 
 Document = Mapping[str, Any]
 

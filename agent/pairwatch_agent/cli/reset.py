@@ -2,13 +2,12 @@
 
 import argparse
 import logging
-import os
 from pathlib import Path
 
 from pairwatch.errors import suggestion
 from pairwatch_agent.cli import client
 from pairwatch_agent.errors import UserError
-from pairwatch_agent.terminal import printable
+from pairwatch_agent.logs import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,27 +27,27 @@ def run(args: argparse.Namespace) -> int:
     if args.config:
         _reset_state(args.config, args.name)
     else:
-        token = args.token or os.environ.get("PAIRWATCH_TOKEN", "")
-        client.call(args.url, args.name, "reset", method="POST", token=token.strip())
+        client.call(args.url, args.name, "reset", method="POST", token=args.token or "")
     print(printable(f"{args.name} was reset, and warms up again on new records."))
     return 0
 
 
 def _reset_state(path: Path, name: str) -> None:
     from pairwatch_agent.config import load
+    from pairwatch_agent.config.monitors import split_name
     from pairwatch_agent.logs import configure
-    from pairwatch_agent.pipeline.factory import Blueprint
+    from pairwatch_agent.pipeline.factory import MonitorFactory
     from pairwatch_agent.replicas import offline
     from pairwatch_agent.standalone.restoring import reset_offline
 
     config = load(path)
-    monitor, slash, group = name.partition("/")
+    monitor, group = split_name(name)
     definitions = {definition.name: definition for definition in config.monitors}
     if monitor not in definitions:
         raise UserError(f"the config has no monitor {monitor!r}{suggestion(monitor, definitions)}")
-    blueprint = Blueprint(definitions[monitor])
+    factory = MonitorFactory(definitions[monitor])
     if isinstance(config.state, Path):
-        reset_offline(config.state, blueprint, group if slash else None)
+        reset_offline(config.state, factory, group)
     else:
         configure(config.secrets, logging.WARNING)
-        offline.reset(config, blueprint, group if slash else None)
+        offline.reset(config, factory, group)

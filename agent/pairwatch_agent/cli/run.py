@@ -12,8 +12,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("config", type=Path, metavar="CONFIG", help="a TOML file")
 
 
-def calm_collector() -> None:
-    """Records hold no cycles, so not even all that wait for a topic's id set off the collector."""
+def tune_gc() -> None:
+    """Make garbage collection rare. Records hold no cycles, and many wait for a topic's id."""
     gc.freeze()
     gc.set_threshold(250_000)
 
@@ -26,17 +26,16 @@ def run(args: argparse.Namespace) -> int:
         config = load(args.config)
         configure(config.secrets)
 
-        from pairwatch_agent.runtime.reloading import reload
         from pairwatch_agent.service import serve
 
         with serve(config) as (agent, url):
             log.info("listening on %s", url)
             log.info("monitors: %d; state: %s", len(config.monitors), config.state)
-            calm_collector()
+            tune_gc()
 
             def between_polls() -> bool:
                 if reloading():
-                    reload(agent, args.config, config)
+                    agent.reload(args.config)
                 return stopping()
 
             try:

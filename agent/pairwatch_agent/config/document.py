@@ -24,13 +24,7 @@ _VARIABLE = re.compile(
 
 def read(path: Path) -> dict[str, Any]:
     """Parse a file in UTF-8 or UTF-16, with or without a byte-order mark."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise UserError(f"cannot be read: {error.strerror}") from None
-    if len(data) > MAX_BYTES:
-        raise UserError(f"is larger than the limit of {MAX_BYTES >> 20} MiB")
+    data = read_bytes(path, MAX_BYTES)
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError as error:
@@ -44,6 +38,19 @@ def read(path: Path) -> dict[str, Any]:
         if re.search(r"Unescaped '\\'|Invalid hex", str(error)):
             hint = "; put a Windows path in single quotes"
         raise UserError(f"is not valid TOML: {error}{hint}") from None
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """A small file's bytes. The UserError has no subject, so that the caller can name the file."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise UserError(f"cannot be read: {error.strerror}") from None
+    if len(data) > limit:
+        size = f"{limit >> 20} MiB" if limit >> 20 else f"{limit:,} bytes"
+        raise UserError(f"is larger than the limit of {size}")
+    return data
 
 
 def _encoding(data: bytes) -> str:
@@ -71,13 +78,10 @@ def _anchored(value: Any, folder: Path) -> Any:
 def _contents(path: str, key: str) -> str:
     """The text of a file, without the line end that editors and `echo` add."""
     try:
-        with Path(path).open("rb") as file:
-            data = file.read(MAX_SECRET_BYTES + 1)
-        if len(data) <= MAX_SECRET_BYTES:
-            return data.decode(_encoding(data)).rstrip("\r\n")
-        problem = f"is larger than the limit of {MAX_SECRET_BYTES >> 20} MiB"
-    except OSError as error:
-        problem = f"cannot be read: {error.strerror}"
+        data = read_bytes(Path(path), MAX_SECRET_BYTES)
+        return data.decode(_encoding(data)).rstrip("\r\n")
+    except UserError as error:
+        problem = str(error)
     except ValueError:
         problem = "is not text"
     raise UserError(f"{key} uses the file {path}, which {problem}")
@@ -107,7 +111,7 @@ def expand(value: Any, key: str) -> Any:
 
 
 def flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """TOML reads an unquoted dotted key as nested tables; join them again."""
+    """A table's items, with the dotted keys that TOML read as nested tables joined again."""
     for key, value in table.items():
         if isinstance(value, dict) and prefix.count(".") < 10:
             yield from flatten(value, f"{prefix}{key}.")

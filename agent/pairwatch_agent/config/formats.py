@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
 from pairwatch_agent.config.document import Table, flatten
 from pairwatch_agent.errors import UserError
+from pairwatch_agent.http_client import is_url
 from pairwatch_agent.logs import redact
 
 _FILES = ("ssl.ca.location", "ssl.certificate.location", "ssl.key.location")
@@ -15,7 +15,7 @@ _SECRETS = (
     *("basic.auth.user.info", "bearer.auth.token", "bearer.auth.client.secret"),
     "ssl.key.password",
 )
-_REGISTRY_KEYS = (
+REGISTRY_KEYS = (
     *("url", "timeout", *_FILES, *_SECRETS, "bearer.auth.credentials.source"),
     *("bearer.auth.client.id", "bearer.auth.scope", "bearer.auth.issuer.endpoint.url"),
     *("bearer.auth.logical.cluster", "bearer.auth.identity.pool.id"),
@@ -51,16 +51,16 @@ def parse_formats(top: Table, folder: Path) -> FormatConfig:
         from pairwatch_agent.records.formats.decoder import Formats
 
         try:
-            Formats(config).close()
+            Formats(config.registry, config.protobuf_classes, folder).close()
         except UserError as error:
             raise UserError(redact(str(error), config.secrets)) from None
     return config
 
 
 def _registry(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    table = Table(dict(flatten(values)), "[schema_registry] ", _REGISTRY_KEYS)
+    table = Table(dict(flatten(values)), "[schema_registry] ", REGISTRY_KEYS)
     urls = [url.strip() for text in table.texts("url") for url in text.split(",")]
-    if not urls or not all(map(_is_address, urls)):
+    if not urls or not all(map(is_url, urls)):
         raise table.error("url", 'must be an address such as "http://localhost:8081"')
     if any("@" in url for url in urls):
         raise table.error("url", "must hold no password; put it in basic.auth.user.info")
@@ -70,11 +70,3 @@ def _registry(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         if not Path(path).exists():
             raise table.error(key, f"names {path}, which does not exist")
     return {**texts, **files, "url": ",".join(urls), "timeout": table.seconds("timeout", 10)}
-
-
-def _is_address(url: str) -> bool:
-    try:
-        parts = urlsplit(url)
-        return parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
-    except ValueError:
-        return False

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NoReturn
 
-from pairwatch_agent.config.document import Table
+from pairwatch_agent.config.document import Table, read_bytes
 from pairwatch_agent.errors import UserError
 
 HTTP_KEYS = ("token_for_reads", "certificate", "key")
@@ -15,7 +15,7 @@ MAX_SECRET_BYTES = 16384
 
 @dataclass(frozen=True)
 class Tls:
-    """PEM files. They may be one and the same."""
+    """The PEM files of a certificate and its key, which may be one file."""
 
     certificate: Path
     key: Path
@@ -41,6 +41,8 @@ class Tls:
 
 @dataclass(frozen=True)
 class HttpConfig:
+    """The `[http]` table."""
+
     token_for_reads: bool = False
     tls: Tls | None = None
 
@@ -74,12 +76,9 @@ def secret(table: Table, key: str, folder: Path) -> str:
         raise table.error(file_key, f"cannot go with {key}")
     path = folder / table.text(file_key)
     try:
-        with path.open("rb") as file:
-            data = file.read(MAX_SECRET_BYTES + 1)
-    except OSError as error:
-        raise table.error(file_key, f"{path} cannot be read: {error.strerror}") from None
-    if len(data) > MAX_SECRET_BYTES:
-        raise table.error(file_key, f"{path} is over the limit of {MAX_SECRET_BYTES:,} bytes")
+        data = read_bytes(path, MAX_SECRET_BYTES)
+    except UserError as error:
+        raise table.error(file_key, f"{path} {error}") from None
     text = data.decode("utf-16" if b"\0" in data[:4] else "utf-8-sig", errors="replace")
     if not text.strip():
         raise table.error(file_key, f"{path} is empty")

@@ -7,18 +7,10 @@ from typing import Any
 
 from pairwatch.errors import SettingError
 from pairwatch.settings import Settings
+from pairwatch_agent.config import routing
 from pairwatch_agent.config.document import Table
 from pairwatch_agent.config.kafka import TOPIC
-from pairwatch_agent.config.routing import (
-    ROUTING_KEYS,
-    Condition,
-    Grouping,
-    Pairing,
-    parse_filter,
-    parse_grouping,
-    parse_pairing,
-    parse_paths,
-)
+from pairwatch_agent.config.routing import ROUTING_KEYS, Condition, Grouping, Join
 from pairwatch_agent.errors import UserError
 
 MAX_NAME = 128
@@ -43,34 +35,34 @@ class Definition:
     settings: Settings
     folder: Path
     """Where a user's kernel is imported from."""
-    pairing: Pairing | None = None
+    join: Join | None = None
     """None where each record holds a whole row."""
     filter: tuple[Condition, ...] = ()
     grouping: Grouping | None = None
 
     @property
     def topic(self) -> str:
-        """For display."""
+        """The topics as one string, for display."""
         return ",".join(self.topics)
 
     @property
     def paths(self) -> list[str]:
         """Every path that is read in a record. The rest of it may never be decoded."""
         paths = [*self.x, *self.y, *(condition.path for condition in self.filter)]
-        if self.pairing:
-            paths += filter(None, (self.pairing.arm, *self.pairing.join_field))
+        if self.join:
+            paths += filter(None, (self.join.arm, *self.join.join_field))
         return paths + list(self.grouping.paths if self.grouping else ())
 
     @property
-    def by_partition(self) -> bool:
+    def per_partition(self) -> bool:
         """Whether replicas can each take some of its partitions."""
-        return self.pairing is None or self.pairing.per_partition
+        return self.join is None or self.join.per_partition
 
     @property
     def live_arms(self) -> tuple[str, ...]:
         """Display names of the arms that are read from Kafka."""
-        if self.pairing:
-            return self.pairing.arms
+        if self.join:
+            return self.join.arms
         return tuple(", ".join(arm) for arm in (self.x, self.y) if arm)
 
     @property
@@ -80,6 +72,12 @@ class Definition:
 
     def name_of(self, group: str) -> str:
         return f"{self.name}/{group}" if group else self.name
+
+
+def split_name(name: str) -> tuple[str, str | None]:
+    """The monitor and the group, if any, in `monitor/group`. No monitor's name has a slash."""
+    monitor, slash, group = name.partition("/")
+    return monitor, group if slash else None
 
 
 def parse_monitors(top: Table, folder: Path) -> tuple[Definition, ...]:
@@ -102,7 +100,7 @@ def parse_monitors(top: Table, folder: Path) -> tuple[Definition, ...]:
 
 
 def _most_tests(table: Table) -> int:
-    grouping = parse_grouping(table)
+    grouping = routing.parse_grouping(table)
     return grouping.max_groups if grouping else 1
 
 
@@ -134,11 +132,11 @@ def _monitor(table: Table, shared: Mapping[str, Any], folder: Path) -> Definitio
         raise table.error("topic", "must be a Kafka topic's name: letters, digits, '.', '_', '-'")
     if "x" not in table.values:
         raise table.error("x", "is required")
-    pairing, reference = parse_pairing(table, topics), None
+    join, reference = routing.parse_join(table, topics), None
     if "reference" in table.values:
         if "y" in table.values:
             raise table.error("y", "cannot go with reference, which is the other arm")
-        if pairing:
+        if join:
             raise table.error("reference", "cannot go with arm or two topics")
         reference = folder / table.text("reference")
     for key in shared:
@@ -149,18 +147,18 @@ def _monitor(table: Table, shared: Mapping[str, Any], folder: Path) -> Definitio
         settings = Settings.of({"family": _most_tests(table), **own, **shared})
     except SettingError as error:
         raise table.error(error.key, error.problem) from None
-    x, y, categories = (parse_paths(table, key) for key in ("x", "y", "categories"))
+    x, y, categories = (routing.parse_paths(table, key) for key in ("x", "y", "categories"))
     return Definition(
         name=name,
         topics=topics,
         x=x,
-        y=y or (x if pairing else ()),
+        y=y or (x if join else ()),
         categories=categories,
         reference=reference,
         stale_after=table.seconds("stale_after", 300),
         settings=settings,
         folder=folder,
-        pairing=pairing,
-        filter=parse_filter(table),
-        grouping=parse_grouping(table),
+        join=join,
+        filter=routing.parse_filter(table),
+        grouping=routing.parse_grouping(table),
     )

@@ -4,6 +4,7 @@ import base64
 import re
 import ssl
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -14,6 +15,7 @@ from pairwatch_agent.config.document import Table, expand
 from pairwatch_agent.config.http import secret
 from pairwatch_agent.config.monitors import Definition
 from pairwatch_agent.errors import UserError
+from pairwatch_agent.http_client import is_url
 
 TYPES = ("webhook", "alertmanager")
 _ALERTMANAGER_ONLY = ("hold", "resend_interval")
@@ -47,7 +49,7 @@ class Target:
         return [self.url, *self.headers.values()]
 
     def wants(self, monitor: str) -> bool:
-        """A group is wanted if its monitor is."""
+        """Whether this target is told of a monitor. A group is wanted if its monitor is."""
         names = {monitor, monitor.partition("/")[0]}
         return any(n == p or fnmatchcase(n, p) for p in self.monitors for n in names)
 
@@ -98,14 +100,10 @@ def _target(table: Table, folder: Path) -> Target:
 def _address(table: Table, folder: Path) -> SplitResult:
     if not (url := secret(table, "url", folder)):
         raise table.error("url", "or url_file is required")
-    try:
-        parts = urlsplit(url)
-        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0:
-            parts.hostname.encode("idna")
-            if " " not in url:
-                return parts
-    except ValueError:
-        pass
+    if is_url(url) and " " not in url:
+        with suppress(ValueError):
+            (urlsplit(url).hostname or "").encode("idna")
+            return urlsplit(url)
     raise table.error("url", "must look like https://HOST[:PORT][/PATH], with no spaces")
 
 

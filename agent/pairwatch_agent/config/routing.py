@@ -9,9 +9,9 @@ from pairwatch.errors import suggestion
 from pairwatch_agent.config.document import Table, expand
 from pairwatch_agent.records import paths
 
-_PAIRING_KEYS = ("join", "join_field", "max_wait", "max_waiting", "per_partition")
+_JOIN_KEYS = ("join", "join_field", "max_wait", "max_waiting", "per_partition")
 _GROUPING_KEYS = ("max_groups", "retire_after")
-ROUTING_KEYS = ("arm", "arms", *_PAIRING_KEYS, "filter", "group_by", *_GROUPING_KEYS)
+ROUTING_KEYS = ("arm", "arms", *_JOIN_KEYS, "filter", "group_by", *_GROUPING_KEYS)
 _JOINS = ("arrival", "key", "order")
 _TESTS = {"not", "min", "max"}
 
@@ -19,14 +19,15 @@ Scalar = str | int | float | bool
 
 
 @dataclass(frozen=True)
-class Pairing:
+class Join:
     """How single records become pairs."""
 
     arm: str | None
     """The path of the label, or None where each arm has its own topic."""
     arms: tuple[str, ...]
     """The two labels, or the two topics."""
-    join: str
+    by: str
+    """One of `arrival`, `key` and `order`."""
     join_field: tuple[str, ...]
     """The key's path in each arm; empty for the record's own key."""
     max_wait: float
@@ -37,6 +38,8 @@ class Pairing:
 
 @dataclass(frozen=True)
 class Grouping:
+    """How records are split into groups, each with its own evidence."""
+
     paths: tuple[str, ...]
     max_groups: int
     retire_after: float
@@ -55,7 +58,7 @@ def parse_paths(table: Table, key: str) -> tuple[str, ...]:
     return tuple(_path(table, key, text) for text in table.texts(key))
 
 
-def parse_pairing(table: Table, topics: tuple[str, ...]) -> Pairing | None:
+def parse_join(table: Table, topics: tuple[str, ...]) -> Join | None:
     arm, arms = None, topics
     if "arm" in table.values:
         if len(topics) == 2:
@@ -67,28 +70,28 @@ def parse_pairing(table: Table, topics: tuple[str, ...]) -> Pairing | None:
     else:
         _refuse(table, ("arms",), "arm, the path of the label")
     if len(arms) == 1:
-        _refuse(table, _PAIRING_KEYS, "arm or two topics")
+        _refuse(table, _JOIN_KEYS, "arm or two topics")
         return None
     fields = parse_paths(table, "join_field")
-    join = table.text("join", "key" if fields else "arrival")
-    if join not in _JOINS:
-        raise table.error("join", f"must be one of {', '.join(_JOINS)}{suggestion(join, _JOINS)}")
-    if join != "key":
+    by = table.text("join", "key" if fields else "arrival")
+    if by not in _JOINS:
+        raise table.error("join", f"must be one of {', '.join(_JOINS)}{suggestion(by, _JOINS)}")
+    if by != "key":
         _refuse(table, ("join_field",), 'join = "key"')
     if len(fields) > 2:
         raise table.error("join_field", "must be one path, or one for each arm")
-    together = table.values.get("per_partition", bool(arm) and join == "key" and not fields)
+    together = table.values.get("per_partition", bool(arm) and by == "key" and not fields)
     if not isinstance(together, bool):
         raise table.error("per_partition", "must be true or false")
     if together and not arm:
         raise table.error("per_partition", "cannot go with two topics, which share no partition")
     room = 10_000 if "group_by" in table.values else 100_000
-    return Pairing(
+    return Join(
         arm,
         arms,
-        join,
+        by,
         (fields * 2)[:2],
-        table.seconds("max_wait", 60 if join == "arrival" else 600),
+        table.seconds("max_wait", 60 if by == "arrival" else 600),
         _whole(table, "max_waiting", room, 10_000_000),
         together,
     )

@@ -4,7 +4,7 @@ from confluent_kafka import Producer
 
 
 class EmbeddedBroker:
-    """It makes topics on demand with 4 partitions, and keeps about 5 MiB in each."""
+    """A mock broker. It makes topics on demand with 4 partitions, of about 5 MiB each."""
 
     def __init__(self) -> None:
         self.producer = Producer({"test.mock.num.brokers": 1, "log_level": 3})
@@ -15,5 +15,5 @@ class EmbeddedBroker:
         self.producer.list_topics(topic, timeout=30)
 
     def close(self) -> None:
-        """The broker lives as long as the producer that hosts it."""
+        """Stop the broker, which lives as long as the producer that hosts it."""
         del self.producer

@@ -1,4 +1,4 @@
-"""Respelling a file's numbers, or stopping where they could be read in two ways."""
+"""Detecting a file's decimal mark, and stopping where numbers could be read in two ways."""
 
 import itertools
 import re
@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from pairwatch_agent.files.numerals import Numeral, is_adorned, is_measure, numeral, vector
-from pairwatch_agent.files.request import Batch, Unreadable
+from pairwatch_agent.files.request import RowBatch, Unreadable
 from pairwatch_agent.records.values import as_float, is_missing, shown
 
 _PLAIN_CHARACTERS = dict.fromkeys(b"0123456789.eE+-\n")
@@ -19,7 +19,7 @@ _SAMPLE = 1_000
 _FEW_ADORNED = _FEW_DOTTED = 2
 
 
-class Spelling:
+class DecimalMark:
     """Learns one file's decimal mark from the numbers that have only one reading."""
 
     def __init__(
@@ -38,7 +38,7 @@ class Spelling:
         self._doubted = False
         """Whether a 1.234.567 has come, which alone may as well be a stray."""
 
-    def respell(self, batch: Batch) -> None:
+    def respell(self, batch: RowBatch) -> None:
         """Replace the texts that spell numbers in other ways than Python does."""
         self._rows += len(batch.lines)
         texts = [self._texts(at, values) for at, values in enumerate(batch.cells)]
@@ -84,7 +84,7 @@ class Spelling:
             if ("." in text or "," in text) and telling and (mark := numeral(text).mark):
                 yield mark
 
-    def _first_trusted(self, batch: Batch) -> tuple[str, str, int] | None:
+    def _first_trusted(self, batch: RowBatch) -> tuple[str, str, int] | None:
         for name, numeric, values in zip(self._names, self._numeric, batch.cells, strict=True):
             for value, line in zip(values if numeric else (), batch.lines, strict=False):
                 if type(value) is str and "." in value and _TWO_WAYS.fullmatch(value):
@@ -99,7 +99,7 @@ class Spelling:
                 self._numeric[at] = 2 * sum(map(_looks_numeric, sample)) >= len(sample)
         return [value for value in values if type(value) is str] if self._numeric[at] else []
 
-    def _read(self, text: str, both: Numeral, name: str, line: int, batch: Batch) -> Any:
+    def _read(self, text: str, both: Numeral, name: str, line: int, batch: RowBatch) -> Any:
         point, comma = both
         if (point is None and comma is None) or self._is_stray(text):
             return self._other(text, name, line)

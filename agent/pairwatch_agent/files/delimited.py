@@ -7,7 +7,7 @@ from operator import itemgetter
 from typing import Any
 
 from pairwatch_agent.files.header import Header, split
-from pairwatch_agent.files.request import VALUES_PER_BATCH, Batch, Unreadable
+from pairwatch_agent.files.request import VALUES_PER_BATCH, RowBatch, Unreadable
 from pairwatch_agent.files.text import MAX_LINE
 from pairwatch_agent.records.values import shown
 
@@ -21,7 +21,7 @@ Row = list[str]
 
 def read_delimited(
     blocks: Iterator[list[str]], header: Header, wanted: Sequence[str], notes: list[str]
-) -> Iterator[Batch]:
+) -> Iterator[RowBatch]:
     """Batches of the wanted columns. `blocks` begin under the header."""
     places = [header.names.parts(name) or header.names.find(name) for name in wanted]
     size = max(1, VALUES_PER_BATCH // len(header.names.names))
@@ -113,13 +113,13 @@ def _without_total(
         notes += [f"line {line:,} is a row of totals and was left out" for _, line in last]
 
 
-def _tidy(rows: list[Row], lines: Sequence[int], header: Header) -> tuple[list[Row], Batch]:
+def _tidy(rows: list[Row], lines: Sequence[int], header: Header) -> tuple[list[Row], RowBatch]:
     """Drop empty rows and repeats of the header, fill out short rows, and set long ones aside."""
     names = header.names.names
     size = len(names)
     firsts = set(map(str.strip, map(itemgetter(0), rows))) if all(rows) else {""}
     if set(map(len, rows)) == {size} and firsts.isdisjoint(("", names[0])):
-        return rows, Batch([], lines)
+        return rows, RowBatch([], lines)
     kept, kept_lines, malformed = [], [], []
     for row, line in zip(rows, lines, strict=True):
         if not "".join(row).strip():
@@ -136,4 +136,4 @@ def _tidy(rows: list[Row], lines: Sequence[int], header: Header) -> tuple[list[R
             row = row + [""] * (size - len(row))
         kept.append(row)
         kept_lines.append(line)
-    return kept, Batch([], kept_lines, malformed)
+    return kept, RowBatch([], kept_lines, malformed)

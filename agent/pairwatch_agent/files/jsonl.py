@@ -6,8 +6,8 @@ from typing import Any
 
 import msgspec
 
-from pairwatch_agent.files.nested import Field
-from pairwatch_agent.files.request import VALUES_PER_BATCH, Batch, Unreadable
+from pairwatch_agent.files.nested import NestedColumn
+from pairwatch_agent.files.request import VALUES_PER_BATCH, RowBatch, Unreadable
 from pairwatch_agent.records.values import shown
 
 _BAD = object()
@@ -29,9 +29,9 @@ def is_jsonl(lines: Sequence[str]) -> bool:
     )
 
 
-def read_jsonl(blocks: Iterator[list[str]], wanted: Sequence[str]) -> Iterator[Batch]:
+def read_jsonl(blocks: Iterator[list[str]], wanted: Sequence[str]) -> Iterator[RowBatch]:
     """Batches of the wanted paths."""
-    fields = [Field(name) for name in wanted]
+    fields = [NestedColumn(name) for name in wanted]
     size = max(1, VALUES_PER_BATCH // len(fields))
     first = 1
     for block in blocks:
@@ -44,9 +44,9 @@ def read_jsonl(blocks: Iterator[list[str]], wanted: Sequence[str]) -> Iterator[B
         field.check()
 
 
-def _records(texts: list[str], first: int) -> tuple[list[Any], Batch]:
+def _records(texts: list[str], first: int) -> tuple[list[Any], RowBatch]:
     try:
-        return list(map(msgspec.json.decode, texts)), Batch([], range(first, first + len(texts)))
+        return list(map(msgspec.json.decode, texts)), RowBatch([], range(first, first + len(texts)))
     except (ValueError, msgspec.DecodeError, RecursionError):
         pass
     records, lines, malformed = [], [], []
@@ -59,7 +59,7 @@ def _records(texts: list[str], first: int) -> tuple[list[Any], Batch]:
         else:
             records.append(record)
             lines.append(line)
-    return records, Batch([], lines, malformed)
+    return records, RowBatch([], lines, malformed)
 
 
 def _decode(text: str) -> Any:

@@ -11,7 +11,7 @@ _SAMPLE = 100
 _MOST_NAMES = 20_000
 
 
-def to_path(name: str) -> paths.Path:
+def to_path(name: str) -> paths.FieldPath:
     """A name as a path, or as one key if it is no path."""
     try:
         return paths.parse(name)
@@ -19,7 +19,7 @@ def to_path(name: str) -> paths.Path:
         return paths.literal(name)
 
 
-class Field:
+class NestedColumn:
     """One wanted column. Until it is seen, another letter case or spacing will do."""
 
     def __init__(self, name: str) -> None:
@@ -40,7 +40,7 @@ class Field:
         if self._name not in self._others:
             return values
         keys = list(routes.values())[self._others.find(self._name)]
-        self._path = paths.Path(self._name, tuple(paths.Step(key, None, key) for key in keys))
+        self._path = paths.FieldPath(self._name, tuple(paths.Step(key, None, key) for key in keys))
         self._seen = True
         return self._path.pluck(records)
 

@@ -1,23 +1,31 @@
 """Rows of a Parquet file, through pyarrow."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, BinaryIO
 
 from pairwatch_agent.files.names import Names
-from pairwatch_agent.files.nested import Field, to_path
-from pairwatch_agent.files.request import VALUES_PER_BATCH, Batch, Unreadable
+from pairwatch_agent.files.nested import NestedColumn, to_path
+from pairwatch_agent.files.request import VALUES_PER_BATCH, RowBatch, Unreadable
 
 
-def read_parquet(file: BinaryIO, wanted: Sequence[str]) -> Iterator[tuple[Batch, float]]:
-    """Batches of the wanted columns, each with the share of the file read so far."""
+@contextmanager
+def open_parquet(file: BinaryIO) -> Iterator[Any]:
+    """A `ParquetFile`. Whatever pyarrow raises while it is read becomes `Unreadable`."""
     try:
-        import pyarrow
         import pyarrow.parquet
     except ImportError:
         raise Unreadable("Parquet needs pyarrow: pip install 'pairwatch[parquet]'") from None
-    fields = [Field(name) for name in wanted]
     try:
-        table = pyarrow.parquet.ParquetFile(file, buffer_size=2**16, pre_buffer=False)
+        yield pyarrow.parquet.ParquetFile(file, buffer_size=2**16, pre_buffer=False)
+    except (pyarrow.ArrowException, OSError, ValueError, OverflowError) as error:
+        raise Unreadable(f"the Parquet data cannot be read ({str(error).strip()})") from None
+
+
+def read_parquet(file: BinaryIO, wanted: Sequence[str]) -> Iterator[tuple[RowBatch, float]]:
+    """Batches of the wanted columns, each with the share of the file read so far."""
+    fields = [NestedColumn(name) for name in wanted]
+    with open_parquet(file) as table:
         names = table.schema_arrow.names
         known = Names(names)
         columns = list(dict.fromkeys(names[_top(name, known)] for name in wanted))
@@ -26,9 +34,7 @@ def read_parquet(file: BinaryIO, wanted: Sequence[str]) -> Iterator[tuple[Batch,
             records = rows.to_pylist()
             lines = range(first, first + len(records))
             first = lines.stop
-            yield Batch([field.pluck(records) for field in fields], lines), (first - 1) / total
-    except (pyarrow.ArrowException, OSError, ValueError, OverflowError) as error:
-        raise Unreadable(f"the Parquet data cannot be read ({str(error).strip()})") from None
+            yield RowBatch([field.pluck(records) for field in fields], lines), (first - 1) / total
     for field in fields:
         field.check()
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from pairwatch_agent.errors import UserError
-from pairwatch_agent.files.table import Table
+from pairwatch_agent.files.table import DataFile
 from pairwatch_agent.logs import log
 from pairwatch_agent.records.columns import Rows, read_arm
-from pairwatch_agent.records.inference import Ballot, width
+from pairwatch_agent.records.inference import SchemaInference, width
 
 MAX_REFERENCE_VALUES = 20_000_000
 _VALUES_AT_ONCE = 2**20
@@ -19,7 +19,7 @@ def read_reference(
     path: str | os.PathLike[str], columns: Sequence[str], categories: Sequence[str] | None = None
 ) -> Rows:
     """The usable rows, (n, d), or UserError. What was skipped or assumed is logged."""
-    table = Table(path, columns, categories or ())
+    table = DataFile(path, columns, categories or ())
     rows = read_rows(table)
     for reason, count in table.skipped.items():
         log.warning("%s: skipped %d rows, such as %s", table.name, count, table.examples[reason])
@@ -28,20 +28,22 @@ def read_reference(
     return rows
 
 
-def read_rows(table: Table) -> Rows:
+def read_rows(table: DataFile) -> Rows:
     """The usable rows of a table. The others are counted in it."""
-    ballot = Ballot([name in table.categories for name in table.columns], takes_text=True)
-    shapes = ballot.winners()
+    inference = SchemaInference(
+        [name in table.categories for name in table.columns], takes_text=True
+    )
+    types = inference.winners()
     parts: list[Rows] = []
     values = 0
     for batch in table:
         if not values:
-            ballot.add(batch.cells)
-            shapes = ballot.winners()
-        step = max(1, _VALUES_AT_ONCE // width(shapes))
+            inference.add(batch.cells)
+            types = inference.winners()
+        step = max(1, _VALUES_AT_ONCE // width(types))
         for first in range(0, len(batch.lines), step):
             cells = [column[first : first + step] for column in batch.cells]
-            rows, faults = read_arm(cells, table.columns, shapes)
+            rows, faults = read_arm(cells, table.columns, types)
             for at in sorted(faults):
                 table.skip(batch.lines[first + at], *faults[at])
             if len(faults) < len(rows):

@@ -22,7 +22,7 @@ class Dialect:
 
 
 @dataclass
-class Batch:
+class RowBatch:
     """Consecutive rows of a file."""
 
     cells: list[Sequence[Any]]

@@ -1,28 +1,28 @@
 """A data file of any supported kind, as batches of the wanted columns."""
 
-import contextlib
 import csv
 import itertools
 import os
 import stat
 import sys
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import BinaryIO
 
 from pairwatch_agent.errors import UserError
-from pairwatch_agent.files.decimal_mark import Spelling
+from pairwatch_agent.files.decimal_mark import DecimalMark
 from pairwatch_agent.files.delimited import read_delimited
 from pairwatch_agent.files.header import MAX_TITLE_LINES, find_header
 from pairwatch_agent.files.jsonl import is_jsonl, read_jsonl
 from pairwatch_agent.files.parquet import read_parquet
-from pairwatch_agent.files.request import MALFORMED, Batch, Dialect, Unreadable
+from pairwatch_agent.files.request import MALFORMED, Dialect, RowBatch, Unreadable
 from pairwatch_agent.files.stream import CHUNK, PARQUET, chunks
 from pairwatch_agent.files.text import MAX_LINE, line_blocks
 
 
-class Table:
-    """Iterating reads the file once, and raises UserError if it cannot be read. "-" is stdin."""
+class DataFile:
+    """Reads a file once, as batches, and raises UserError if it cannot. "-" is stdin."""
 
     def __init__(
         self,
@@ -45,18 +45,13 @@ class Table:
         self.examples: dict[str, str] = {}
         """The first skipped row of each reason."""
 
-    def __iter__(self) -> Iterator[Batch]:
-        try:
-            with self._open() as file:
-                for batch in self._batches(file):
-                    for line, problem in batch.malformed:
-                        self.skip(line, MALFORMED, f"it {problem}")
-                    if batch.lines:
-                        yield batch
-        except (Unreadable, csv.Error) as error:
-            raise UserError(f"{self.name}: {error}") from None
-        except OSError as error:
-            raise UserError(f"cannot read {self.name}: {error.strerror or error}") from None
+    def __iter__(self) -> Iterator[RowBatch]:
+        with open_data(self._path) as file:
+            for batch in self._batches(file):
+                for line, problem in batch.malformed:
+                    self.skip(line, MALFORMED, f"it {problem}")
+                if batch.lines:
+                    yield batch
 
     def skip(self, line: int, reason: str, detail: str) -> None:
         """Count a row that could not be used."""
@@ -73,28 +68,23 @@ class Table:
         why = f"{total:,} skipped, such as {self.examples[reason]}"
         return UserError(f"{self.name} has no usable row{where}: {why}")
 
-    def _open(self) -> contextlib.AbstractContextManager[BinaryIO]:
-        if self._path == "-":
-            return contextlib.nullcontext(sys.stdin.buffer)
-        return Path(self._path).open("rb")
-
-    def _batches(self, file: BinaryIO) -> Iterator[Batch]:
+    def _batches(self, file: BinaryIO) -> Iterator[RowBatch]:
         size = _size(file)
-        if size and _begins_with(file, PARQUET):
+        if is_parquet(file):
             self._unit = "row"
-            spelling = self._spelling(european=False)
+            decimal_mark = self._decimal_mark(european=False)
             for batch, done in read_parquet(file, self.columns):
                 self.done = done
-                spelling.respell(batch)
+                decimal_mark.respell(batch)
                 yield batch
             return
-        batches, spelling = self._text(file)
+        batches, decimal_mark = self._text(file)
         for batch in batches:
             self.done = min(1.0, file.tell() / size) if size else None
-            spelling.respell(batch)
+            decimal_mark.respell(batch)
             yield batch
 
-    def _text(self, file: BinaryIO) -> tuple[Iterator[Batch], Spelling]:
+    def _text(self, file: BinaryIO) -> tuple[Iterator[RowBatch], DecimalMark]:
         blocks = line_blocks(chunks(file), self._dialect.encoding, self.columns, self.notes)
         head: list[str] = []
         for block in blocks:
@@ -105,15 +95,15 @@ class Table:
             raise Unreadable("it is empty, so there is no usable row")
         if is_jsonl(head):
             records = read_jsonl(itertools.chain([head], blocks), self.columns)
-            return records, self._spelling(european=False)
+            return records, self._decimal_mark(european=False)
         csv.field_size_limit(max(csv.field_size_limit(), 2 * MAX_LINE))
         header = find_header(head, self.columns, self._dialect.separator)
         body = itertools.chain([head[header.end :]], blocks)
         rows = read_delimited(body, header, self.columns, self.notes)
-        return rows, self._spelling(european=header.separator == ";")
+        return rows, self._decimal_mark(european=header.separator == ";")
 
-    def _spelling(self, european: bool) -> Spelling:
-        return Spelling(self.columns, self.categories, self._dialect.decimal, european)
+    def _decimal_mark(self, european: bool) -> DecimalMark:
+        return DecimalMark(self.columns, self.categories, self._dialect.decimal, european)
 
 
 def _size(file: BinaryIO) -> int | None:
@@ -125,8 +115,24 @@ def _size(file: BinaryIO) -> int | None:
     return status.st_size if stat.S_ISREG(status.st_mode) else None
 
 
-def _begins_with(file: BinaryIO, magic: bytes) -> bool:
-    start = file.tell()
-    head = file.read(len(magic))
+def is_parquet(file: BinaryIO) -> bool:
+    """Whether this is a plain file that begins as Parquet does. It is left where it was."""
+    if not _size(file):
+        return False
+    start, head = file.tell(), file.read(len(PARQUET))
     file.seek(start)
-    return head == magic
+    return head == PARQUET
+
+
+@contextmanager
+def open_data(path: str, if_missing: str = "") -> Iterator[BinaryIO]:
+    """A file, or stdin for "-". Whatever goes wrong in reading it becomes a UserError."""
+    name = "standard input" if path == "-" else path
+    try:
+        with nullcontext(sys.stdin.buffer) if path == "-" else Path(path).open("rb") as file:
+            yield file
+    except (Unreadable, csv.Error) as error:
+        raise UserError(f"{name}: {error}") from None
+    except OSError as error:
+        hint = if_missing * isinstance(error, FileNotFoundError)
+        raise UserError(f"cannot read {name}: {error.strerror or error}{hint}") from None

@@ -1,4 +1,4 @@
-"""Messages in, decoded batches out. It does not care how the partitions were assigned."""
+"""Fetched messages that wait, and their decoding into batches."""
 
 from collections import defaultdict, deque
 from collections.abc import Collection
@@ -11,11 +11,11 @@ from pairwatch_agent.records.batch import Batch, Offsets
 from pairwatch_agent.records.formats.decoder import Formats
 
 BATCH_RECORDS = 5000
-_CROWDED_BYTES = 8 * 2**20
+CROWDED_BYTES = 8 * 2**20
 
 
 def by_topic(messages: list[Message], possible: Collection[str]) -> dict[str, list[Message]]:
-    """`possible` holds every topic that the messages can be of."""
+    """Split messages by topic. `possible` holds every topic that they can be of."""
     if len(possible) == 1 and messages:
         return dict.fromkeys(possible, messages)
     topics: list[Any] = list(map(Message.topic, messages))
@@ -27,8 +27,8 @@ def by_topic(messages: list[Message], possible: Collection[str]) -> dict[str, li
     return groups
 
 
-class Backlog:
-    """Keeps a topic's messages, in order, while it is held or a schema is being fetched.
+class MessageBuffer:
+    """Keeps a topic's messages, in order, while it is paused or a schema is being fetched.
 
     Nothing here blocks. The caller stops fetching a topic that is `crowded`.
     """
@@ -46,11 +46,11 @@ class Backlog:
 
     @property
     def crowded(self) -> list[str]:
-        return [topic for topic, size in self._stuck.items() if size > _CROWDED_BYTES]
+        return [topic for topic, size in self._stuck.items() if size > CROWDED_BYTES]
 
-    def flowing(self, held: Collection[str] = ()) -> bool:
+    def flowing(self, paused: Collection[str] = ()) -> bool:
         """Whether `take` has more to give without new messages."""
-        return any(topic not in held and topic not in self._stuck for topic in self._queues)
+        return any(topic not in paused and topic not in self._stuck for topic in self._queues)
 
     def add(self, topic: str, messages: list[Message]) -> None:
         """Takes over the list, which holds from 1 to `BATCH_RECORDS` messages."""
@@ -66,11 +66,11 @@ class Backlog:
         for kept in (self._queues, self._stuck, self._awaited):
             kept.pop(topic, None)
 
-    def take(self, held: Collection[str] = ()) -> list[Batch]:
-        """The next batch of each topic that is not held and whose schemas are known."""
+    def take(self, paused: Collection[str] = ()) -> list[Batch]:
+        """The next batch of each topic that is not paused and whose schemas are known."""
         batches = []
         for topic, queue in list(self._queues.items()):
-            batch = None if topic in held else self._decode(topic, queue[0])
+            batch = None if topic in paused else self._decode(topic, queue[0])
             if batch is None:
                 if topic not in self._stuck:
                     self._stuck[topic] = sum(map(weight, queue))

@@ -50,11 +50,11 @@ class Clients:
         return self._make(AdminClient, dict(self._config.properties) | more)
 
     def producer(self, **defaults: Any) -> Producer:
-        """`defaults` give way to what the user has set."""
+        """A producer, whose `defaults` give way to what the user has set."""
         return self._make(Producer, defaults | dict(self._config.properties))
 
     def ordered_producer(self, **more: Any) -> Producer:
-        """One that writes each record once and in order, whatever the user has set."""
+        """A producer that writes each record once and in order, whatever the user has set."""
         fixed = {"enable.idempotence": "true", "acks": "all"}
         return self._make(Producer, dict(self._config.properties) | more | fixed)
 

@@ -1,15 +1,23 @@
-"""One monitor's place in one topic."""
+"""One task's offsets in one topic."""
 
 from collections.abc import Callable
 
 from pairwatch_agent.records.projection import Fields
+from pairwatch_agent.stored import Stored
 
 OLDEST = -2
 """In place of an offset: wherever the partition begins, which was not known at the start."""
 
 
+class Position(Stored, frozen=True):
+    """A `Cursor` as it is stored."""
+
+    offsets: dict[int, int] | None
+    topic_id: str | None
+
+
 class Cursor:
-    """The source moves it; the monitor stores it with the evidence that led up to it.
+    """The next offsets that a task reads in one topic. It stores them with its evidence.
 
     `moved` is told of every change, with the number of records that Kafka dropped unread.
     With a `partition`, it keeps to that one. Its records need hold no more than `fields`.

@@ -10,7 +10,7 @@ from pairwatch_agent.kafka.clients import Clients
 from pairwatch_agent.logs import Throttle
 from pairwatch_agent.records.formats.framing import headers_of
 
-_MOST_BYTES = 64 * 2**20
+MOST_BYTES = 64 * 2**20
 _LONGEST_DETAIL = 1000
 _FLUSH_SECONDS = 5.0
 _FLUSH_SECONDS_WHILE_FAILING = 0.2
@@ -35,7 +35,7 @@ class _Letter(NamedTuple):
 
 
 class DeadLetters:
-    """Checkpoint only after `flush` gives True: then a crash can repeat a letter, not lose it."""
+    """The producer of dead letters. Checkpoint only after `flush`, so that a crash loses none."""
 
     def __init__(self, clients: Clients, topic: str) -> None:
         self._topic, self._producer = topic, clients.producer(**_PRODUCER)
@@ -47,7 +47,7 @@ class DeadLetters:
     @property
     def full(self) -> bool:
         """Whether so many letters are undelivered that reading must wait."""
-        return self._bytes > _MOST_BYTES
+        return self._bytes > MOST_BYTES
 
     def send(self, message: Message, monitor: str, reason: str, detail: str) -> None:
         if message.topic() == self._topic:

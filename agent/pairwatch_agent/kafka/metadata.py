@@ -7,20 +7,14 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from confluent_kafka import (
-    OFFSET_BEGINNING,
-    OFFSET_END,
-    KafkaError,
-    KafkaException,
-    TopicPartition,
-)
+from confluent_kafka import OFFSET_BEGINNING, OFFSET_END, KafkaError, KafkaException, TopicPartition
 
+from pairwatch_agent.errors import StoreError
 from pairwatch_agent.kafka.clients import Clients
 from pairwatch_agent.kafka.topic_ids import ask_ids, read_id
 from pairwatch_agent.logs import Throttle, log
-from pairwatch_agent.standalone.schema import StoreError
 
-Place = tuple[str, int]
+PartitionId = tuple[str, int]
 """A topic and one of its partitions."""
 
 _INTERVAL = 2.0
@@ -37,8 +31,8 @@ class Bounds(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Survey:
-    """The cluster as seen some time after `began`, on the monotonic clock."""
+class ClusterMetadata:
+    """The topics' partitions, ids and offsets, as seen after the monotonic time `began`."""
 
     began: float = float("-inf")
     up: bool = False
@@ -48,30 +42,30 @@ class Survey:
     """Of each topic that exists, unless the cluster is older than topic ids."""
 
 
-class Surveyor:
-    """Keeps `latest` fresh, and passes checkpointed offsets on to Kafka for lag tools."""
+class MetadataPoller:
+    """Keeps `latest` metadata fresh, and commits checkpointed offsets for lag tools."""
 
     def __init__(self, clients: Clients, topics: Collection[str]) -> None:
-        self.latest: Survey | None = None
-        self.to_commit: Mapping[Place, int] = {}
+        self.latest: ClusterMetadata | None = None
+        self.to_commit: Mapping[PartitionId, int] = {}
         self._client, self._admin, self._topics = clients.consumer(), clients.admin(), topics
         self._has_ids = True
-        self._committed: Mapping[Place, int] = {}
+        self._committed: Mapping[PartitionId, int] = {}
         self._throttle = Throttle(burst=1, seconds=60)
         self._stop, self._wake = threading.Event(), threading.Event()
-        self._thread = threading.Thread(target=self._run, name="survey", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="metadata", daemon=True)
         self._thread.start()
 
     def refresh(self, topics: Collection[str]) -> None:
-        """Survey these topics from now on, and once without delay."""
+        """Fetch the metadata of these topics from now on, and once without delay."""
         self._topics = topics
         self._wake.set()
 
-    def since(self, moment: float) -> Survey:
-        """Wait for a survey that began after this time. Raises StoreError if Kafka is away."""
+    def since(self, moment: float) -> ClusterMetadata:
+        """Wait for metadata fetched after this time. Raises StoreError if Kafka is away."""
         while time.monotonic() < moment + 2 * _TIMEOUT:
-            if (survey := self.latest) and survey.up and survey.began > moment:
-                return survey
+            if (metadata := self.latest) and metadata.up and metadata.began > moment:
+                return metadata
             self._wake.set()
             time.sleep(0.02)
         raise StoreError("Kafka is not reachable")
@@ -88,29 +82,29 @@ class Surveyor:
     def _run(self) -> None:
         while True:
             self._wake.clear()
-            survey = self._survey()
-            if survey.up and not (self.latest and self.latest.up):
+            metadata = self.fetch()
+            if metadata.up and not (self.latest and self.latest.up):
                 log.info("Kafka is reachable")
-            self.latest = survey
+            self.latest = metadata
             self._client.poll(0)  # serves librdkafka's log and callbacks
             self._admin.poll(0)
-            complete = all(survey.topics.get(topic) for topic in self._topics)
+            complete = all(metadata.topics.get(topic) for topic in self._topics)
             if not self._stop.is_set():
                 self._wake.wait(_INTERVAL if complete else _EAGER_INTERVAL)
             stopping = self._stop.is_set()
-            if survey.up:
+            if metadata.up:
                 self._commit()
             if stopping:
                 break
         self._client.close()
 
-    def _survey(self) -> Survey:
+    def fetch(self) -> ClusterMetadata:
         began = time.monotonic()
         try:
             partitions, led = self._partitions(self._topics)
         except KafkaException as error:
             self._throttle.warn("down", f"Kafka is not reachable: {error.args[0].str()}")
-            return Survey(began)
+            return ClusterMetadata(began)
         # Ids come before bounds, so that a deleted topic's bounds never meet its successor's id.
         ids = {}
         present = [topic for topic, numbers in partitions.items() if numbers and self._has_ids]
@@ -123,9 +117,9 @@ class Surveyor:
                 del partitions[topic]
         bounds = self._bounds(led)
         topics = {t: {p: bounds.get((t, p)) for p in numbers} for t, numbers in partitions.items()}
-        return Survey(began, True, topics, ids)
+        return ClusterMetadata(began, True, topics, ids)
 
-    def _partitions(self, names: Collection[str]) -> tuple[dict[str, list[int]], list[Place]]:
+    def _partitions(self, names: Collection[str]) -> tuple[dict[str, list[int]], list[PartitionId]]:
         """The partitions of each topic, and those of them that have a leader."""
         found: dict[str, Any] = {}
         for asked in names if 0 < len(names) <= _MOST_ASKED_BY_NAME else [None]:
@@ -134,7 +128,7 @@ class Surveyor:
             # librdkafka's embedded broker never answers an admin call.
             self._has_ids = not (cluster.cluster_id or "").startswith("mockCluster")
         partitions: dict[str, list[int]] = {}
-        led: list[Place] = []
+        led: list[PartitionId] = []
         for name in names:
             # A list of all topics leaves out those that this user may not see, and gives no cause.
             topic = found.get(name) or self._client.list_topics(name, _TIMEOUT).topics.get(name)
@@ -150,26 +144,26 @@ class Surveyor:
                 led += [(name, p) for p, about in topic.partitions.items() if about.leader >= 0]
         return partitions, led
 
-    def _bounds(self, places: list[Place]) -> dict[Place, Bounds]:
-        if not places:
+    def _bounds(self, tps: list[PartitionId]) -> dict[PartitionId, Bounds]:
+        if not tps:
             return {}
         try:
-            lows, highs = (self._offsets(places, end) for end in (OFFSET_BEGINNING, OFFSET_END))
+            lows, highs = (self._offsets(tps, end) for end in (OFFSET_BEGINNING, OFFSET_END))
         except KafkaException as error:
             self._throttle.warn("bounds", f"cannot list Kafka's offsets: {error.args[0].str()}")
             return {}
-        return {place: Bounds(low, highs[place]) for place, low in lows.items() if place in highs}
+        return {tp: Bounds(low, highs[tp]) for tp, low in lows.items() if tp in highs}
 
-    def _offsets(self, places: list[Place], end: int) -> dict[Place, int]:
+    def _offsets(self, tps: list[PartitionId], end: int) -> dict[PartitionId, int]:
         """One request per broker: the protocol takes either end of the log in place of a time."""
-        asked = [TopicPartition(topic, partition, end) for topic, partition in places]
+        asked = [TopicPartition(topic, partition, end) for topic, partition in tps]
         answers = self._client.offsets_for_times(asked, timeout=_TIMEOUT)
         return {(a.topic, a.partition): a.offset for a in answers if not a.error and a.offset >= 0}
 
     def _commit(self) -> None:
         offsets = self.to_commit
         if offsets and offsets != self._committed:
-            asked = [TopicPartition(*place, offset) for place, offset in offsets.items()]
+            asked = [TopicPartition(*tp, offset) for tp, offset in offsets.items()]
             with suppress(KafkaException):
                 self._client.commit(offsets=asked, asynchronous=True)
                 self._committed = offsets

@@ -6,21 +6,21 @@ from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
-from pairwatch_agent.kafka.buffer import BATCH_RECORDS, Backlog, by_topic
+from pairwatch_agent.kafka.buffer import BATCH_RECORDS, MessageBuffer, by_topic
 from pairwatch_agent.kafka.clients import Clients
-from pairwatch_agent.kafka.metadata import Place
-from pairwatch_agent.kafka.topic_ids import Gate
+from pairwatch_agent.kafka.metadata import PartitionId
+from pairwatch_agent.kafka.topic_ids import TopicIdCheck
 from pairwatch_agent.logs import Throttle
 from pairwatch_agent.records.batch import Batch
 from pairwatch_agent.records.formats.decoder import Formats
 
 POLL_SECONDS = 0.1
-_POLL_SECONDS_AT_THE_GATE = 0.005
-_OUT_OF_RANGE = (KafkaError._AUTO_OFFSET_RESET, KafkaError.OFFSET_OUT_OF_RANGE)
+_POLL_SECONDS_WHILE_CHECKING = 0.005
+OFFSET_ERRORS = (KafkaError._AUTO_OFFSET_RESET, KafkaError.OFFSET_OUT_OF_RANGE)
 
 
 class Reader:
-    """Whatever goes wrong with a topic, the cure is `release`: it is read again from the cursors.
+    """Fetches messages. After any fault, `release` has a topic read again from the cursors.
 
     That also stands in for librdkafka's `pause`, which resumes from the last consumed offset and
     so cannot be trusted with a partition that has given nothing yet.
@@ -28,20 +28,20 @@ class Reader:
 
     def __init__(self, clients: Clients, formats: Formats) -> None:
         self._consumer = clients.consumer()
-        self._gate, self._backlog = Gate(clients.admin()), Backlog(formats)
+        self._id_check, self._buffer = TopicIdCheck(clients.admin()), MessageBuffer(formats)
         self._throttle = Throttle(burst=2, seconds=60)
         self._ids: dict[str, str] = {}
-        self.assigned: set[Place] = set()
-        self.ends: dict[Place, int] = {}
+        self.assigned: set[PartitionId] = set()
+        self.ends: dict[PartitionId, int] = {}
         """The offset after the last record given out since the partition was assigned."""
         self.stopped: dict[str, float] = {}
         """When each topic last stopped being fetched, on the monotonic clock."""
         self._draining: set[str] = set()
         self._ever_started: set[str] = set()
 
-    def may_start(self, topic: str, surveyed: float) -> bool:
-        """Whether the cursors and a survey of that time tell where to read the topic from."""
-        return topic not in self._draining and surveyed > self.stopped.get(topic, float("-inf"))
+    def may_start(self, topic: str, fetched_at: float) -> bool:
+        """Whether the cursors, and metadata of that time, tell where to read the topic from."""
+        return topic not in self._draining and fetched_at > self.stopped.get(topic, float("-inf"))
 
     def start(self, topic: str, topic_id: str | None, offsets: dict[int, int]) -> None:
         self._ever_started.add(topic)
@@ -53,56 +53,56 @@ class Reader:
     def release(self, topic: str) -> None:
         """Stop fetching the topic, and forget its messages that were not given out."""
         self._stop(topic)
-        self._gate.drop(topic)
-        self._backlog.drop(topic)
+        self._id_check.drop(topic)
+        self._buffer.drop(topic)
         self._draining.discard(topic)
 
-    def poll(self, held: Collection[str]) -> list[Batch]:
+    def poll(self, paused: Collection[str]) -> list[Batch]:
         """At most one batch for each topic. Waits at most `POLL_SECONDS`."""
-        if not self._backlog.flowing(held):
+        if not self._buffer.flowing(paused):
             self._fetch()
-        for topic, polls in self._gate.passed(self._ids).items():
+        for topic, polls in self._id_check.passed(self._ids).items():
             if polls is None:
                 self.release(topic)
             for messages in polls or ():
-                self._backlog.add(topic, messages)
-        batches = self._backlog.take(held)
+                self._buffer.add(topic, messages)
+        batches = self._buffer.take(paused)
         for batch in batches:
             if batch.topic not in self._draining:
                 self.ends.update({(batch.topic, p): end for p, end in batch.ends.items()})
-        for topic in set(self._backlog.crowded) - self._draining:
+        for topic in set(self._buffer.crowded) - self._draining:
             self._stop(topic)
             self._draining.add(topic)
         for topic in self._draining - self._busy():
             self.release(topic)
         return batches
 
-    def positions(self) -> dict[Place, int]:
+    def positions(self) -> dict[PartitionId, int]:
         """How far the consumer has come, in the topics of which every message was given out.
 
         Transaction markers and aborted records take offsets too, and only this passes them.
         """
         busy = self._busy()
-        asked = [TopicPartition(*place) for place in self.assigned if place[0] not in busy]
+        asked = [TopicPartition(*tp) for tp in self.assigned if tp[0] not in busy]
         return {(at.topic, at.partition): at.offset for at in self._consumer.position(asked)}
 
     def close(self) -> None:
         self._consumer.close()
 
     def _busy(self) -> set[str]:
-        return self._gate.topics.union(self._backlog.topics)
+        return self._id_check.topics.union(self._buffer.topics)
 
     def _stop(self, topic: str) -> None:
-        if places := [place for place in self.assigned if place[0] == topic]:
-            self._consumer.incremental_unassign([TopicPartition(*place) for place in places])
-        for place in places:
-            self.assigned.remove(place)
-            self.ends.pop(place, None)
+        if tps := [tp for tp in self.assigned if tp[0] == topic]:
+            self._consumer.incremental_unassign([TopicPartition(*tp) for tp in tps])
+        for tp in tps:
+            self.assigned.remove(tp)
+            self.ends.pop(tp, None)
         self.stopped[topic] = time.monotonic()
 
     def _fetch(self) -> None:
-        seconds = _POLL_SECONDS_AT_THE_GATE if self._gate.topics else POLL_SECONDS
-        if self._gate.full:
+        seconds = _POLL_SECONDS_WHILE_CHECKING if self._id_check.topics else POLL_SECONDS
+        if self._id_check.full:
             time.sleep(seconds)
             return
         messages = self._consumer.consume(BATCH_RECORDS, seconds)
@@ -111,7 +111,7 @@ class Reader:
             lost = {m.topic() for m in messages if (error := m.error()) and self._lost(error, m)}
             messages = [message for message in messages if not message.error()]
         for topic, group in by_topic(messages, self._ever_started).items():
-            (self._gate if topic in self._ids else self._backlog).add(topic, group)
+            (self._id_check if topic in self._ids else self._buffer).add(topic, group)
         for name in filter(None, lost):
             # What came before the gap is given out first, or it would count as expired.
             self._stop(name)
@@ -121,7 +121,7 @@ class Reader:
         """Log an error, and tell whether the partition no longer has the offset asked for."""
         if error.fatal():
             raise KafkaException(error)
-        place = message.topic(), message.partition()
-        where = f"topic {place[0]} partition {place[1]}: " if place[0] else ""
+        tp = message.topic(), message.partition()
+        where = f"topic {tp[0]} partition {tp[1]}: " if tp[0] else ""
         self._throttle.warn(error.code(), f"Kafka: {where}{error.str()}")
-        return error.code() in _OUT_OF_RANGE and place in self.assigned
+        return error.code() in OFFSET_ERRORS and tp in self.assigned

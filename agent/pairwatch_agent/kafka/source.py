@@ -8,32 +8,34 @@ import time
 from collections.abc import Mapping, Sequence
 
 from pairwatch_agent.config.kafka import KafkaConfig
+from pairwatch_agent.errors import StoreError
 from pairwatch_agent.kafka import start_offsets
 from pairwatch_agent.kafka.clients import Clients
 from pairwatch_agent.kafka.cursor import OLDEST, Cursor
 from pairwatch_agent.kafka.dead_letters import DeadLetters
-from pairwatch_agent.kafka.metadata import Place, Survey, Surveyor
+from pairwatch_agent.kafka.metadata import ClusterMetadata, MetadataPoller, PartitionId
 from pairwatch_agent.kafka.reader import POLL_SECONDS, Reader
 from pairwatch_agent.logs import log
 from pairwatch_agent.records import projection
 from pairwatch_agent.records.batch import Batch
 from pairwatch_agent.records.formats.decoder import Formats
 
-Readers = Mapping[str, Sequence[Cursor]]
+CursorsByTopic = Mapping[str, Sequence[Cursor]]
 """The cursors of each topic."""
 
 
 class Source:
-    """Call `follow` before each `poll`, and move the cursors past every batch that it gives."""
+    """Kafka as the tasks see it. Call `follow`, then `poll`, then move the cursors."""
 
     def __init__(self, config: KafkaConfig) -> None:
         self._from_latest = config.from_latest
-        self._clients, self._formats = Clients(config), Formats(config.formats)
+        self._clients, formats = Clients(config), config.formats
+        self._formats = Formats(formats.registry, formats.protobuf_classes, formats.folder)
         topic = config.dead_letter_topic
         self._letters = DeadLetters(self._clients, topic) if topic else None
-        self._readers: dict[str, list[Cursor]] = {}
-        self._held: set[str] = set()
-        self._survey = Survey()
+        self._by_topic: dict[str, list[Cursor]] = {}
+        self._paused: set[str] = set()
+        self._metadata = ClusterMetadata()
         self._highs: dict[str, dict[int, int]] = {}
         self._deleted: set[str] = set()
         self._refreshed = 0.0
@@ -41,35 +43,36 @@ class Source:
 
     @property
     def up(self) -> bool:
-        return self._survey.up
+        return self._metadata.up
 
     @property
-    def survey(self) -> Survey:
-        return self._survey
-
-    def fresh_survey(self) -> Survey:
-        """One that is made after the call. Waits, and raises StoreError."""
-        return self._surveyor.since(time.monotonic())
+    def metadata(self) -> ClusterMetadata:
+        return self._metadata
 
     @property
-    def wants_rejects(self) -> bool:
-        return self._letters is not None
+    def fetching(self) -> set[str]:
+        """The topics that are being fetched."""
+        return {topic for topic, _ in self._reader.assigned}
 
-    def follow(self, readers: Readers) -> bool:
+    def fresh_metadata(self) -> ClusterMetadata:
+        """Wait for metadata that is fetched after the call. Raises StoreError."""
+        return self._poller.since(time.monotonic())
+
+    def follow(self, by_topic: CursorsByTopic) -> bool:
         """Start on the partitions that are not being read. True if a cursor was moved for it."""
-        self._adopt(readers)
-        if not self._surveyor.is_alive():
+        self._adopt(by_topic)
+        if not self._poller.is_alive():
             raise RuntimeError("the thread that watches Kafka has died")
         if (stopped := max(self._reader.stopped.values(), default=0.0)) > self._refreshed:
             self._refreshed = stopped
-            self._surveyor.refresh(sorted(self._readers))
-        survey = self._surveyor.latest
-        if survey is None or survey is self._survey:
+            self._poller.refresh(sorted(self._by_topic))
+        metadata = self._poller.latest
+        if metadata is None or metadata is self._metadata:
             return False
-        self._survey = survey
+        self._metadata = metadata
         # A broker that is behind the others may still tell of a topic that is deleted.
         topics = [
-            t for t in survey.topics if t in readers and survey.ids.get(t) not in self._deleted
+            t for t in metadata.topics if t in by_topic and metadata.ids.get(t) not in self._deleted
         ]
         if changed := next((topic for topic in topics if self._changed(topic)), None):
             # librdkafka learns of new partitions only every five minutes, and can stall for good
@@ -79,7 +82,7 @@ class Source:
             self._connect()
             return False
         self._pass_markers()
-        return sum(map(self._place, topics)) > 0
+        return sum(map(self._start, topics)) > 0
 
     def poll(self) -> list[Batch]:
         """At most one batch for each topic. Waits at most `POLL_SECONDS`."""
@@ -88,32 +91,33 @@ class Source:
             if self._letters.full:
                 time.sleep(POLL_SECONDS)
                 return []
-        return self._reader.poll(self._held)
+        return self._reader.poll(self._paused)
 
-    def hold(self, topics: set[str]) -> None:
+    def pause(self, topics: set[str]) -> None:
         """Give no batches of exactly these topics until the next call. Nothing is lost."""
-        self._held = set(topics)
+        self._paused = set(topics)
 
     def reject(self, batch: Batch, at: int, monitor: str, reason: str, detail: str) -> None:
         """Copy a record to the dead-letter topic, if there is one."""
         if self._letters:
             self._letters.send(batch.messages[at], monitor, reason, detail)
 
-    def flush(self) -> bool:
-        """Whether every dead letter is delivered. If not, a checkpoint could lose some."""
-        return self._letters is None or self._letters.flush()
+    def flush(self) -> None:
+        """Raise StoreError unless every dead letter is delivered: a checkpoint could lose some."""
+        if self._letters and not self._letters.flush():
+            raise StoreError("rejected records have not reached the dead-letter topic")
 
-    def lag(self, readers: Readers) -> dict[Place, int]:
+    def lag(self, by_topic: CursorsByTopic) -> dict[PartitionId, int]:
         """Offsets between the slowest cursor and the last known end of each partition."""
         positions = self._reader.positions()
         return {
             (topic, p): max(self._highs[topic][p] - max(offset, positions.get((topic, p), 0)), 0)
-            for (topic, p), offset in self._slowest(readers).items()
+            for (topic, p), offset in self._slowest(by_topic).items()
         }
 
-    def commit(self, readers: Readers) -> None:
+    def commit(self, by_topic: CursorsByTopic) -> None:
         """Tell Kafka how far the checkpoint has come. It is for lag tools, and never read back."""
-        self._surveyor.to_commit = self._slowest(readers)
+        self._poller.to_commit = self._slowest(by_topic)
 
     def close(self) -> None:
         self._disconnect()
@@ -123,44 +127,44 @@ class Source:
 
     def _connect(self) -> None:
         self._reader = Reader(self._clients, self._formats)
-        self._surveyor = Surveyor(self._clients, sorted(self._readers))
+        self._poller = MetadataPoller(self._clients, sorted(self._by_topic))
         self._met: dict[str, tuple[str | None, int]] = {}
         """The id and the partition count of each topic, as this connection first read it."""
 
     def _disconnect(self) -> None:
-        self._surveyor.close()
+        self._poller.close()
         self._reader.close()
 
-    def _adopt(self, readers: Readers) -> None:
+    def _adopt(self, by_topic: CursorsByTopic) -> None:
         """Release topics that have lost a partition, or gained a cursor, which may lie behind."""
-        for topic in self._readers.keys() - readers.keys():
+        for topic in self._by_topic.keys() - by_topic.keys():
             self._reader.release(topic)
             self._highs.pop(topic, None)
-            del self._readers[topic], self._formats.fields[topic]
-        for topic, cursors in readers.items():
-            if list(cursors) != (known := self._readers.get(topic)):
+            del self._by_topic[topic], self._formats.fields[topic]
+        for topic, cursors in by_topic.items():
+            if list(cursors) != (known := self._by_topic.get(topic)):
                 new, old = set(cursors), set(known or ())
                 if known is None or new - old or _partitions(new) != _partitions(old):
                     self._reader.release(topic)
-                self._readers[topic] = list(cursors)
+                self._by_topic[topic] = list(cursors)
                 self._formats.fields[topic] = projection.union(cursor.fields for cursor in cursors)
 
     def _changed(self, topic: str) -> bool:
         if topic not in self._met:
             return False
-        partitions, highs = self._survey.topics[topic], self._highs.get(topic, {})
-        return self._met[topic] != (self._survey.ids.get(topic), len(partitions)) or any(
+        partitions, highs = self._metadata.topics[topic], self._highs.get(topic, {})
+        return self._met[topic] != (self._metadata.ids.get(topic), len(partitions)) or any(
             bounds and (topic, p) in self._reader.assigned and bounds.high < highs[p]
             for p, bounds in partitions.items()
         )
 
-    def _place(self, topic: str) -> bool:
-        survey, cursors = self._survey, self._readers.get(topic, [])
-        partitions, topic_id = survey.topics[topic], survey.ids.get(topic)
-        startable = bool(cursors) and self._reader.may_start(topic, survey.began)
+    def _start(self, topic: str) -> bool:
+        metadata, cursors = self._metadata, self._by_topic.get(topic, [])
+        partitions, topic_id = metadata.topics[topic], metadata.ids.get(topic)
+        startable = bool(cursors) and self._reader.may_start(topic, metadata.began)
         before = [cursor.offsets for cursor in cursors]
-        # A cursor that is newer than the survey may know of a newer topic.
-        if topic_id and survey.began > self._reader.stopped.get(topic, float("-inf")):
+        # A cursor that is newer than the metadata may know of a newer topic.
+        if topic_id and metadata.began > self._reader.stopped.get(topic, float("-inf")):
             self._identify(topic, topic_id, cursors)
         if partitions:
             self._met[topic] = topic_id, len(partitions)
@@ -191,15 +195,15 @@ class Source:
 
     def _pass_markers(self) -> None:
         """Move cursors over offsets that hold no record, which would later seem to expire."""
-        for place, position in self._reader.positions().items():
-            (topic, partition), end = place, self._reader.ends.get(place, position)
-            for cursor in self._readers[topic] if end < position else ():
+        for tp, position in self._reader.positions().items():
+            (topic, partition), end = tp, self._reader.ends.get(tp, position)
+            for cursor in self._by_topic[topic] if end < position else ():
                 if end <= (cursor.offsets or {}).get(partition, position) < position:
                     cursor.move({partition: position})
 
-    def _slowest(self, readers: Readers) -> dict[Place, int]:
+    def _slowest(self, by_topic: CursorsByTopic) -> dict[PartitionId, int]:
         slowest = {}
-        for topic, cursors in readers.items():
+        for topic, cursors in by_topic.items():
             for p in self._highs.get(topic, ()):
                 offsets = [c.offsets[p] for c in cursors if c.offsets and p in c.offsets]
                 if offsets and OLDEST not in offsets:

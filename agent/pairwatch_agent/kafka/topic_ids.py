@@ -25,18 +25,18 @@ def ask_ids(admin: AdminClient, topics: Collection[str]) -> dict[str, Future[Any
 
 
 def read_id(answer: Future[Any]) -> str | None:
-    """None from a cluster older than Kafka 2.8. Raises KafkaException."""
+    """A topic's id, or None from a cluster older than Kafka 2.8. Raises KafkaException."""
     topic_id = str(answer.result().topic_id)
     return None if topic_id == _NO_ID else topic_id
 
 
 def weight(messages: list[Message]) -> int:
-    """About the memory they take, in bytes, from a sample of a hundred or so."""
+    """About the bytes that messages take in memory, from a sample of a hundred or so."""
     step = len(messages) // 100 + 1
     return step * sum(map(len, messages[::step])) + 300 * len(messages)
 
 
-class Gate:
+class TopicIdCheck:
     """Keeps messages until Kafka, asked after they came, says that their topic has the same id.
 
     A message does not carry its topic's id, and librdkafka goes on at its old offset in a topic

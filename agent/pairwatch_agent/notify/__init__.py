@@ -1,4 +1,4 @@
 """Crossings and clearings sent straight to a webhook or Alertmanager.
 
-snapshot -> news -> outbox (stored) -> courier -> target
+snapshot -> events -> outbox (stored) -> sender -> target
 """

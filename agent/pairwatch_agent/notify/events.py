@@ -1,4 +1,4 @@
-"""What a target has not been told yet, found by comparing a monitor with its mark."""
+"""The notifications that a target is owed, from a monitor's view and what was sent before."""
 
 import hashlib
 from typing import Literal
@@ -7,7 +7,8 @@ import msgspec
 
 from pairwatch.reading import Event
 from pairwatch.report.verdict import verdict
-from pairwatch_agent.runtime.snapshot import View
+from pairwatch_agent.runtime.views import View
+from pairwatch_agent.stored import Stored
 
 Reason = Literal["recovered", "reset", "removed"]
 _ENDINGS: dict[Reason, str] = {
@@ -17,7 +18,7 @@ _ENDINGS: dict[Reason, str] = {
 }
 
 
-class Notice(msgspec.Struct, frozen=True, kw_only=True):
+class Notification(Stored, frozen=True, kw_only=True):
     """A crossing or a clearing. It is stored, and sent to a webhook, under these names."""
 
     id: str
@@ -44,56 +45,56 @@ class Notice(msgspec.Struct, frozen=True, kw_only=True):
     column: str | None = None
 
 
-class Mark(msgspec.Struct, kw_only=True):
+class SentPosition(msgspec.Struct, forbid_unknown_fields=True, kw_only=True):
     """How far one target has been told of one monitor."""
 
     run: int
     crossings: int = 0
     """Over all runs, so it also tells of a crossing that a reset has wiped out."""
     sequence: int = 0
-    open: Notice | None = None
+    open: Notification | None = None
 
 
-def is_current(mark: Mark, view: View) -> bool:
+def is_current(sent: SentPosition, view: View) -> bool:
     crossed = view.reading.status == "crossed"
-    return (mark.run, mark.crossings, bool(mark.open)) == (view.run, view.crossings, crossed)
+    return (sent.run, sent.crossings, bool(sent.open)) == (view.run, view.crossings, crossed)
 
 
-def catch_up(name: str, mark: Mark, view: View, now: float) -> list[Notice]:
-    """Move the mark to the view. Crossings and clearings always alternate in what is returned."""
-    teller = _Teller(name, mark, view, now)
-    if view.run != mark.run or view.crossings < mark.crossings:
-        teller.clear("reset")
-    mark.crossings = min(mark.crossings, view.crossings)
+def catch_up(name: str, sent: SentPosition, view: View, now: float) -> list[Notification]:
+    """The notifications that bring `sent` up to the view. Crossings and clearings alternate."""
+    builder = _Builder(name, sent, view, now)
+    if view.run != sent.run or view.crossings < sent.crossings:
+        builder.clear("reset")
+    sent.crossings = min(sent.crossings, view.crossings)
     earlier = view.crossings - view.monitor.crossings
-    teller.skip_to(earlier, "reset")
-    mark.run = view.run
+    builder.skip_to(earlier, "reset")
+    sent.run = view.run
     events = view.monitor.events()
     for event in events:
         number = earlier + event.number
-        if event.kind == "crossed" and number > mark.crossings:
-            teller.skip_to(number - 1, "recovered")
-            teller.cross(number, event)
-        elif event.kind == "cleared" and number == mark.crossings:
-            teller.clear("recovered", event)
+        if event.kind == "crossed" and number > sent.crossings:
+            builder.skip_to(number - 1, "recovered")
+            builder.cross(number, event)
+        elif event.kind == "cleared" and number == sent.crossings:
+            builder.clear("recovered", event)
     # The monitor came back after a removal, or its state was put back from a backup.
     if view.reading.status != "crossed":
-        teller.clear("reset")
-    elif mark.open is None:
-        teller.cross(view.crossings, events[-1] if events else None)
-    mark.crossings = view.crossings
-    return teller.notices
+        builder.clear("reset")
+    elif sent.open is None:
+        builder.cross(view.crossings, events[-1] if events else None)
+    sent.crossings = view.crossings
+    return builder.notifications
 
 
-def close(mark: Mark, reason: Reason, now: float) -> list[Notice]:
+def close(sent: SentPosition, reason: Reason, now: float) -> list[Notification]:
     """The end of the open crossing, if there is one, with that crossing's figures."""
-    if (crossing := mark.open) is None:
+    if (crossing := sent.open) is None:
         return []
-    mark.open, mark.sequence = None, mark.sequence + 1
+    sent.open, sent.sequence = None, sent.sequence + 1
     ending = msgspec.structs.replace(
         crossing,
         id=_identify(crossing.id, "cleared"),
-        sequence=mark.sequence,
+        sequence=sent.sequence,
         kind="cleared",
         reason=reason,
         time=max(now, crossing.time),
@@ -102,52 +103,54 @@ def close(mark: Mark, reason: Reason, now: float) -> list[Notice]:
     return [ending]
 
 
-class _Teller:
-    def __init__(self, name: str, mark: Mark, view: View, now: float) -> None:
-        self._name, self._mark, self._view, self._now = name, mark, view, now
-        self.notices: list[Notice] = []
+class _Builder:
+    def __init__(self, name: str, sent: SentPosition, view: View, now: float) -> None:
+        self._name, self._sent, self._view, self._now = name, sent, view, now
+        self.notifications: list[Notification] = []
 
     def cross(self, number: int, event: Event | None) -> None:
         self.clear("recovered")
-        mark, definition = self._mark, self._view.definition
-        mark.crossings, mark.sequence = number, mark.sequence + 1
+        sent, definition = self._sent, self._view.definition
+        sent.crossings, sent.sequence = number, sent.sequence + 1
         time = self._view.timeline.time_of(event) if event else self._now
-        identity = _identify(self._name, self._view.started, number, mark.sequence)
-        notice = Notice(
+        identity = _identify(self._name, self._view.started, number, sent.sequence)
+        notification = Notification(
             id=identity,
             incident=identity,
-            sequence=mark.sequence,
+            sequence=sent.sequence,
             kind="crossed",
             monitor=self._name,
             topic=definition.topic,
             statistic=definition.settings.statistic,
-            run=mark.run,
+            run=sent.run,
             time=time,
             since=time,
             verdict="The monitor crossed, but the figures of that crossing are no longer kept.",
         )
-        mark.open = self._with_figures(notice, event)
-        self.notices.append(mark.open)
+        sent.open = self._with_figures(notification, event)
+        self.notifications.append(sent.open)
 
     def clear(self, reason: Reason, event: Event | None = None) -> None:
         time = self._view.timeline.time_of(event) if event else self._now
-        self.notices += [self._with_figures(n, event) for n in close(self._mark, reason, time)]
+        self.notifications += [
+            self._with_figures(n, event) for n in close(self._sent, reason, time)
+        ]
 
     def skip_to(self, number: int, reason: Reason) -> None:
         """One crossing and its end stand for all, up to this one, whose events are gone."""
-        if number > self._mark.crossings:
+        if number > self._sent.crossings:
             self.cross(number, None)
             self.clear(reason)
 
-    def _with_figures(self, notice: Notice, event: Event | None) -> Notice:
+    def _with_figures(self, notification: Notification, event: Event | None) -> Notification:
         if event is None:
-            return notice
+            return notification
         reading, columns = event.reading, self._view.columns
         values = {
             k: getattr(reading, k) for k in ("estimate", "low", "high", "threshold", "p_value")
         }
         return msgspec.structs.replace(
-            notice,
+            notification,
             verdict=verdict(reading, self._view.definition.settings, columns),
             n=int(reading.n),
             onset=None if reading.onset is None else int(reading.onset),

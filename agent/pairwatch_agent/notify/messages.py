@@ -1,4 +1,4 @@
-"""A notice as a webhook's body, and as an alert for Alertmanager's API v2."""
+"""A notification as a webhook's body, and as an alert for Alertmanager's API v2."""
 
 import html
 from collections.abc import Mapping
@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from pairwatch_agent.notify.events import Notice
+from pairwatch_agent.notify.events import Notification
 
 WEBHOOK_VERSION = 1
 LIFETIME_SECONDS = 3600
@@ -16,33 +16,37 @@ LIFETIME_SECONDS = 3600
 _CLOCK_SKEW_SECONDS = 5
 
 
-def webhook(notice: Notice, labels: Mapping[str, str]) -> dict[str, Any]:
-    """Chat tools show `text`, and would read an unescaped `<...>` as a link or a mention."""
-    text = html.escape(f"{notice.monitor} {notice.kind}: {notice.verdict}", quote=False)
-    fields = msgspec.structs.asdict(notice)
+def webhook(notification: Notification, labels: Mapping[str, str]) -> dict[str, Any]:
+    """A webhook's body. Chat tools show `text`, and would read a bare `<...>` as a link."""
+    text = html.escape(
+        f"{notification.monitor} {notification.kind}: {notification.verdict}", quote=False
+    )
+    fields = msgspec.structs.asdict(notification)
     return {"version": WEBHOOK_VERSION, **fields, "labels": labels, "text": text}
 
 
-def alert(notice: Notice, labels: Mapping[str, str], now: float) -> dict[str, Any]:
+def alert(notification: Notification, labels: Mapping[str, str], now: float) -> dict[str, Any]:
     end = now + LIFETIME_SECONDS
-    if notice.kind == "cleared":
-        end = min(notice.time, now - _CLOCK_SKEW_SECONDS)
-    figures = {key: getattr(notice, key) for key in ("n", "estimate", "low", "high", "column")}
+    if notification.kind == "cleared":
+        end = min(notification.time, now - _CLOCK_SKEW_SECONDS)
+    figures = {
+        key: getattr(notification, key) for key in ("n", "estimate", "low", "high", "column")
+    }
     return {
         "labels": {
             "alertname": "PairwatchCrossed",
             "severity": "critical",
             **labels,
-            "monitor": notice.monitor,
+            "monitor": notification.monitor,
         },
         "annotations": {
-            "summary": f"{notice.monitor} {notice.kind}",
-            "description": notice.verdict,
+            "summary": f"{notification.monitor} {notification.kind}",
+            "description": notification.verdict,
             "runbook_url": "docs/runbook.md#pairwatchcrossed",
             **{key: str(value) for key, value in figures.items() if value is not None},
         },
-        "startsAt": _stamp(notice.since),
-        "endsAt": _stamp(max(end, notice.since)),
+        "startsAt": _stamp(notification.since),
+        "endsAt": _stamp(max(end, notification.since)),
     }
 
 

@@ -2,17 +2,19 @@
 
 from collections import Counter
 
-import msgspec
+from msgspec import field
+
+from pairwatch_agent.stored import Stored
 
 
-class Counts(msgspec.Struct, frozen=True, kw_only=True):
-    """Each record is in one place: a row (two to a row if joined), or one of the four after it."""
+class Counts(Stored, frozen=True, kw_only=True):
+    """Records by their fate: in a row (two to a row if joined), or one of the four after it."""
 
     rows: int = 0
     waiting: int = 0
     unpaired: tuple[int, int] = (0, 0)
     filtered: int = 0
-    rejected: dict[str, int] = {}
+    rejected: dict[str, int] = field(default_factory=dict)
     arm_records: tuple[int, int] = (0, 0)
     """Usable records by arm, paired or not."""
     arm_times: tuple[float, float] = (0.0, 0.0)

@@ -14,20 +14,22 @@ from pairwatch.settings import STATISTICS, Settings
 from pairwatch.statistics.statistic import look_up
 from pairwatch_agent.config import Definition
 from pairwatch_agent.errors import UserError
-from pairwatch_agent.files import read_reference
-from pairwatch_agent.pipeline.feed import Feed
+from pairwatch_agent.files.reference import read_reference
+from pairwatch_agent.pipeline.feed import Feed, M
 from pairwatch_agent.records import paths, projection
-from pairwatch_agent.records.values import Fault, category
+from pairwatch_agent.records.rejections import Fault
+from pairwatch_agent.records.values import category
+from pairwatch_agent.stored import newer
 
 _DEFAULTS = {setting.name: setting.default for setting in fields(Settings)}
 _FAMILY_HINT = " (a fixed family, or [family] size, lets monitors and max_groups change)"
 
 
-class Blueprint:
+class MonitorFactory:
     """Makes feeds for one definition, and tells whether stored state was made under it."""
 
     def __init__(self, definition: Definition) -> None:
-        self.definition = definition
+        self.definition, self.name = definition, definition.name
         statistic = definition.settings.statistic
         self._kernel = None if statistic in STATISTICS else statistic
         if self._kernel and str(definition.folder) not in sys.path:
@@ -38,19 +40,19 @@ class Blueprint:
             self._check_kernel()
             self._check_shape()
             self._check_labels()
-            self.new_feed()
+            self.new_feed(self.empty)
         except (InputError, SettingError, UserError) as error:
             raise UserError(f"monitor {definition.name!r}: {error}") from None
-        pairing, grouping = definition.pairing, definition.grouping
+        join, grouping = definition.join, definition.grouping
         self.fields = projection.union(paths.parse(text).fields for text in definition.paths)
         identity = {
             "topic": definition.topic,
             "x": definition.x,
             "y": definition.y,
-            "arm": pairing and pairing.arm,
-            "arms": pairing and pairing.arms,
-            "join": pairing and pairing.join,
-            "join_field": pairing and pairing.join_field,
+            "arm": join and join.arm,
+            "arms": join and join.arms,
+            "join": join and join.by,
+            "join_field": join and join.join_field,
             "filter": [(c.path, c.test, sorted(c.values, key=str)) for c in definition.filter],
             "group_by": grouping and grouping.paths,
             "categories": sorted(definition.categories),
@@ -60,16 +62,17 @@ class Blueprint:
         # Through JSON and back, so that it equals its stored copy.
         self.identity: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(identity))
 
-    def new_feed(self, intake: Monitor | None = None) -> Feed:
-        """Into a new monitor, or into something else that takes rows as one does."""
+    def new_feed(self, monitor: M) -> Feed[M]:
         d = self.definition
-        return Feed(intake or self.empty.copy(), list(d.x), list(d.y) or None, list(d.categories))
+        return Feed(monitor, list(d.x), list(d.y) or None, list(d.categories))
 
     def saved_monitor(self, data: bytes) -> Monitor:
         return Monitor.from_bytes(data, kernel=self._kernel)
 
     def changes(self, stored: Mapping[str, Any]) -> list[str]:
         """How this differs from a stored identity. A key added since then is at its default."""
+        if unknown := [k for k, v in stored.items() if k not in self.identity and v is not None]:
+            raise newer(f"unknown setting `{unknown[0]}`")
         found = []
         for key, new in self.identity.items():
             old = stored.get(key, _DEFAULTS.get(key))
@@ -104,8 +107,8 @@ class Blueprint:
             raise UserError(f"statistic {self._kernel} must take two arrays, as h(a, b)") from None
 
     def _check_labels(self) -> None:
-        if (pairing := self.definition.pairing) and pairing.arm:
-            x, y = (category(label, "arms", True) for label in pairing.arms)
+        if (join := self.definition.join) and join.arm:
+            x, y = (category(label, "arms", True) for label in join.arms)
             if x == y or isinstance(x, Fault) or isinstance(y, Fault):
                 raise UserError("arms must be two different labels of ordinary length")
 

@@ -6,80 +6,80 @@ It knows nothing of readings, events or stores, and asks of a monitor only what 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic
 
 from pairwatch_agent.config import Definition
 from pairwatch_agent.pipeline import selection
+from pairwatch_agent.pipeline.branch import Branch
 from pairwatch_agent.pipeline.counts import Counts
-from pairwatch_agent.pipeline.feed import Feed, Rejection
-from pairwatch_agent.pipeline.group import Lane
+from pairwatch_agent.pipeline.feed import Feed, M
 from pairwatch_agent.pipeline.joins.joiner import Arrivals, Progress
 from pairwatch_agent.pipeline.joins.watermarks import times_of
 from pairwatch_agent.records import paths
 from pairwatch_agent.records.batch import Batch
-from pairwatch_agent.records.values import Fault, category
+from pairwatch_agent.records.rejections import GROUP_OVERFLOW, Fault, Rejection
+from pairwatch_agent.records.values import category
 
-GROUP_OVERFLOW = "group_overflow"
 WHOLE = ""
-"""The one lane of a monitor without groups."""
+"""The one branch of a monitor without groups."""
 
 
-class Pipeline:
-    """Its state is `counts` and each lane's. `touched` names changed lanes until it is cleared."""
+class Pipeline(Generic[M]):
+    """Routes records to a `Branch` for each group. `touched` names those that have changed."""
 
     def __init__(
         self,
         definition: Definition,
-        new_feed: Callable[[], Feed],
-        admit: Callable[[list[str]], None] | None = None,
+        new_feed: Callable[[], Feed[M]],
+        admit: Callable[[list[str]], None],
     ) -> None:
         """`admit` opens those of some new groups that there is room for."""
-        self.definition, self._new_feed, self._admit = definition, new_feed, admit or self._fill
-        self.lanes: dict[str, Lane] = {}
+        self.definition, self._new_feed, self._admit = definition, new_feed, admit
+        self.branches: dict[str, Branch[M]] = {}
         self.touched: set[str] = set()
         self.counts = Counts()
-        """The records that reached no lane, and those of lanes that are gone."""
+        """The records that reached no branch, and those of branches that are gone."""
         self._filter = selection.Filter(definition.filter)
-        grouping, pairing = definition.grouping, definition.pairing
+        grouping, join = definition.grouping, definition.join
         self._group_by = [paths.parse(text) for text in grouping.paths] if grouping else []
-        self._arm = paths.parse(pairing.arm) if pairing and pairing.arm else None
-        self._join_fields = [paths.parse(text) for text in pairing.join_field] if pairing else []
+        self._arm = paths.parse(join.arm) if join and join.arm else None
+        self._join_fields = [paths.parse(text) for text in join.join_field] if join else []
         if not grouping:
             self.open(WHOLE)
 
     def total(self) -> Counts:
-        return sum((lane.counts() for lane in self.lanes.values()), self.counts)
+        return sum((branch.counts() for branch in self.branches.values()), self.counts)
 
-    def open(self, group: str) -> Lane:
+    def open(self, group: str) -> Branch[M]:
         name = self.definition.name_of(group)
-        self.lanes[group] = Lane(name, self._new_feed(), self.definition.pairing)
+        self.branches[group] = Branch(name, self._new_feed(), self.definition.join)
         self.touched.add(group)
-        return self.lanes[group]
+        return self.branches[group]
 
     def close(self, group: str) -> None:
-        """Forget a lane but for its counts. Its waiting records become unpaired."""
-        lane = self.lanes.pop(group)
-        lane.abandon()
-        self.counts += lane.counts()
+        """Forget a branch but for its counts. Its waiting records become unpaired."""
+        branch = self.branches.pop(group)
+        branch.abandon()
+        self.counts += branch.counts()
         self.touched.discard(group)
 
     def take(self, batch: Batch, now: float) -> list[Rejection]:
-        """Count every record of the batch, and return the rejected ones by their place in it."""
-        strays = [Rejection(at, *fault) for at, fault in batch.faults.items()]
-        places: Sequence[int] = range(len(batch.values))
-        if strays:
-            places = [at for at in places if at not in batch.faults]
+        """Count every record of the batch, and return the rejected ones by their index in it."""
+        rejected = [Rejection(at, *fault) for at, fault in batch.faults.items()]
+        indices: Sequence[int] = range(len(batch.values))
+        if rejected:
+            indices = [at for at in indices if at not in batch.faults]
         if self.definition.filter:
-            places = [places[at] for at in self._filter.passing(_pick(batch.values, places))]
-        times = times_of(batch, now) if self.definition.pairing else []
+            indices = [indices[at] for at in self._filter.passing(_pick(batch.values, indices))]
+        times = times_of(batch, now) if self.definition.join else []
         rejections, delivered = [], 0
-        for arm, of_arm in self._by_arm(batch, places, strays).items():
-            keys = self._keys(batch, arm, of_arm, strays)
+        for arm, of_arm in self._by_arm(batch, indices, rejected).items():
+            keys = self._keys(batch, arm, of_arm, rejected)
             keyed = of_arm if keys is None else list(keys)
-            for group, own in self._by_group(batch, arm, keyed, strays).items():
-                lane, records = self.lanes[group], _pick(batch.values, own)
-                if lane.joiner is None:
-                    found = lane.push(records, now)
+            for group, own in self._by_group(batch, arm, keyed, rejected).items():
+                branch, records = self.branches[group], _pick(batch.values, own)
+                if branch.joiner is None:
+                    found = branch.push(records, now)
                 else:
                     topic = self.definition.topics.index(batch.topic)
                     arrivals = Arrivals(
@@ -89,105 +89,102 @@ class Pipeline:
                         _pick(batch.offsets, own),
                         [keys[at] for at in own] if keys else (),
                     )
-                    found = lane.join(arm, arrivals, now)
+                    found = branch.join(arm, arrivals, now)
                 rejections += [Rejection(own[at], reason, detail) for at, reason, detail in found]
                 delivered += len(own)
                 self.touched.add(group)
-        if (filtered := len(batch.values) - delivered - len(strays)) or strays:
-            reasons = Counter(stray.reason for stray in strays)
+        if (filtered := len(batch.values) - delivered - len(rejected)) or rejected:
+            reasons = Counter(rejection.reason for rejection in rejected)
             self.counts += Counts(filtered=filtered, rejected=reasons)
-        return sorted(strays + rejections)
+        return sorted(rejected + rejections)
 
-    def settle(self, progress: Progress, now: float) -> None:
-        self.touched |= {group for group, lane in self.lanes.items() if lane.settle(progress, now)}
+    def on_tick(self, progress: Progress, now: float) -> None:
+        self.touched |= {
+            group for group, branch in self.branches.items() if branch.on_tick(progress, now)
+        }
 
     def fullest(self) -> tuple[float, float]:
-        """By arm, the largest share of its room that waiting records take in any lane."""
-        joiners = [lane.joiner for lane in self.lanes.values() if lane.joiner]
+        """By arm, the largest share of its room that waiting records take in any branch."""
+        joiners = [branch.joiner for branch in self.branches.values() if branch.joiner]
         x, y = (max((j.waiting[arm] / j.room for j in joiners), default=0) for arm in (0, 1))
         return x, y
 
     def _by_arm(
-        self, batch: Batch, places: Sequence[int], strays: list[Rejection]
+        self, batch: Batch, indices: Sequence[int], rejected: list[Rejection]
     ) -> dict[int, Sequence[int]]:
         """Records with a third label are left out, and so count as filtered."""
-        pairing = self.definition.pairing
-        if pairing is None or self._arm is None:
-            return {self.definition.topics.index(batch.topic): places}
-        found = _split(places, selection.labels(self._arm, _pick(batch.values, places)), strays)
-        wanted = (str(category(label, "arms", True)) for label in pairing.arms)
+        join = self.definition.join
+        if join is None or self._arm is None:
+            return {self.definition.topics.index(batch.topic): indices}
+        found = _split(indices, selection.labels(self._arm, _pick(batch.values, indices)), rejected)
+        wanted = (str(category(label, "arms", True)) for label in join.arms)
         return {arm: found[label] for arm, label in enumerate(wanted) if label in found}
 
     def _keys(
-        self, batch: Batch, arm: int, places: Sequence[int], strays: list[Rejection]
+        self, batch: Batch, arm: int, indices: Sequence[int], rejected: list[Rejection]
     ) -> dict[int, str] | None:
-        if self.definition.pairing is None or self.definition.pairing.join != "key":
+        if self.definition.join is None or self.definition.join.by != "key":
             return None
         if self._join_fields:
-            values: Sequence[Any] = self._join_fields[arm].pluck(_pick(batch.values, places))
+            values: Sequence[Any] = self._join_fields[arm].pluck(_pick(batch.values, indices))
         else:
-            values = _pick(batch.keys, places)
+            values = _pick(batch.keys, indices)
         keys = {}
-        for at, key in zip(places, map(selection.join_key, values), strict=True):
+        for at, key in zip(indices, map(selection.join_key, values), strict=True):
             if isinstance(key, Fault):
-                strays.append(Rejection(at, *key))
+                rejected.append(Rejection(at, *key))
             else:
                 keys[at] = key
         return keys
 
     def _by_group(
-        self, batch: Batch, arm: int, places: Sequence[int], strays: list[Rejection]
+        self, batch: Batch, arm: int, indices: Sequence[int], rejected: list[Rejection]
     ) -> dict[str, Sequence[int]]:
         grouping = self.definition.grouping
         if grouping is None:
-            return {WHOLE: places} if places else {}
-        names = selection.groups(self._group_by, _pick(batch.values, places))
-        found = _split(places, names, strays)
-        new = [group for group in found if group not in self.lanes]
-        faults = self._hopeless(batch, arm, sorted(at for group in new for at in found[group]))
+            return {WHOLE: indices} if indices else {}
+        names = selection.groups(self._group_by, _pick(batch.values, indices))
+        found = _split(indices, names, rejected)
+        new = [group for group in found if group not in self.branches]
+        faults = self._unusable(batch, arm, sorted(at for group in new for at in found[group]))
         for group in new:
             if all(at in faults for at in found[group]):
-                strays += [Rejection(at, *faults[at]) for at in found.pop(group)]
+                rejected += [Rejection(at, *faults[at]) for at in found.pop(group)]
         if new := [group for group in new if group in found]:
             self._admit(new)
         for group in new:
-            if group not in self.lanes:
+            if group not in self.branches:
                 detail = f"no room for the group {group!r}: max_groups is {grouping.max_groups}"
-                strays += [Rejection(at, GROUP_OVERFLOW, detail) for at in found.pop(group)]
+                rejected += [Rejection(at, GROUP_OVERFLOW, detail) for at in found.pop(group)]
         return dict(found)
 
     @cached_property
-    def _blank(self) -> Feed:
-        """A feed that only screens, and never takes a row."""
+    def _blank(self) -> Feed[M]:
+        """A feed that only validates, and never takes a row."""
         return self._new_feed()
 
-    def _hopeless(self, batch: Batch, arm: int, places: Sequence[int]) -> dict[int, Fault]:
-        """The records that no new lane could use, by their place in the batch."""
-        if not places:
+    def _unusable(self, batch: Batch, arm: int, indices: Sequence[int]) -> dict[int, Fault]:
+        """The records that no new branch could use, by their index in the batch."""
+        if not indices:
             return {}
-        feed, records = self._blank, _pick(batch.values, places)
-        arms = [arm] if self.definition.pairing else range(len(self.definition.live_arms))
-        found = (feed.screen(each, records)[1] for each in reversed(arms))
-        return {places[at]: fault for faults in found for at, fault in faults.items()}
-
-    def _fill(self, groups: list[str]) -> None:
-        assert self.definition.grouping is not None
-        for group in groups[: max(self.definition.grouping.max_groups - len(self.lanes), 0)]:
-            self.open(group)
+        feed, records = self._blank, _pick(batch.values, indices)
+        arms = [arm] if self.definition.join else range(len(self.definition.live_arms))
+        found = (feed.validate(each, records)[1] for each in reversed(arms))
+        return {indices[at]: fault for faults in found for at, fault in faults.items()}
 
 
-def _pick(values: Sequence[Any], places: Sequence[int]) -> Sequence[Any]:
-    """`places` ascend, so as many places as values are all of them."""
-    return values if len(places) == len(values) else [values[at] for at in places]
+def _pick(values: Sequence[Any], indices: Sequence[int]) -> Sequence[Any]:
+    """`indices` ascend, so as many as there are values are all of them."""
+    return values if len(indices) == len(values) else [values[at] for at in indices]
 
 
 def _split(
-    places: Sequence[int], labels: Sequence[str | Fault], strays: list[Rejection]
+    indices: Sequence[int], labels: Sequence[str | Fault], rejected: list[Rejection]
 ) -> dict[str, list[int]]:
     found = defaultdict(list)
-    for at, label in zip(places, labels, strict=True):
+    for at, label in zip(indices, labels, strict=True):
         if isinstance(label, Fault):
-            strays.append(Rejection(at, *label))
+            rejected.append(Rejection(at, *label))
         else:
             found[label].append(at)
     return found

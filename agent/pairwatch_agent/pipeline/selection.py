@@ -7,21 +7,14 @@ from typing import Any
 
 from pairwatch_agent.config.routing import Condition
 from pairwatch_agent.records import paths
-from pairwatch_agent.records.values import (
-    MISSING,
-    WRONG_LENGTH,
-    WRONG_TYPE,
-    Fault,
-    category,
-    number,
-    shown,
-)
+from pairwatch_agent.records.rejections import MISSING, WRONG_LENGTH, WRONG_TYPE, Fault
+from pairwatch_agent.records.values import category, number, shown
 
 MAX_GROUP = 64
 _LONGEST_KEY = 64
 
 
-def labels(path: paths.Path, records: Sequence[Any]) -> list[str | Fault]:
+def labels(path: paths.FieldPath, records: Sequence[Any]) -> list[str | Fault]:
     """Each record's value as text, so that 200, 200.0 and "200" are one."""
     values = path.pluck(records)
     known = {v: category(v, path.text, True) for v in {v for v in values if type(v) in (str, int)}}
@@ -29,7 +22,7 @@ def labels(path: paths.Path, records: Sequence[Any]) -> list[str | Fault]:
 
 
 class Filter:
-    """A record passes if it meets every condition. A missing field meets only `not`."""
+    """Keeps the records that meet every condition. A missing field meets only `not`."""
 
     def __init__(self, conditions: Sequence[Condition]) -> None:
         self._conditions = [(paths.parse(c.path), c) for c in conditions]
@@ -42,7 +35,7 @@ class Filter:
         return kept
 
 
-def _meets(path: paths.Path, condition: Condition, records: Sequence[Any]) -> list[bool]:
+def _meets(path: paths.FieldPath, condition: Condition, records: Sequence[Any]) -> list[bool]:
     if condition.test in ("in", "not"):
         wanted = {category(value, "filter", True) for value in condition.values}
         return [(label in wanted) == (condition.test == "in") for label in labels(path, records)]
@@ -52,7 +45,7 @@ def _meets(path: paths.Path, condition: Condition, records: Sequence[Any]) -> li
     return [not isinstance(value, Fault) and sign * value >= bound for value in numbers]
 
 
-def groups(by: Sequence[paths.Path], records: Sequence[Any]) -> list[str | Fault]:
+def groups(by: Sequence[paths.FieldPath], records: Sequence[Any]) -> list[str | Fault]:
     """Each record's group: its labels, joined by commas."""
     parts = list(zip(*(labels(path, records) for path in by), strict=True))
     known = {distinct: _group(distinct) for distinct in set(parts)}

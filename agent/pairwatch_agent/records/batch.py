@@ -1,4 +1,4 @@
-"""Decoded records of one topic with their places in Kafka: what a source hands to trackers."""
+"""Decoded records of one topic with their offsets: what a source hands to tasks."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from typing import Any
 
 from confluent_kafka import Message
 
-from pairwatch_agent.records.decoding import Undecodable
+from pairwatch_agent.records.rejections import Fault
 
 _FEW_PARTITIONS = 8
 
@@ -31,13 +31,13 @@ class Offsets(Sequence[int]):
 
 @dataclass(frozen=True)
 class Batch:
-    """Parallel lists, one item per record, in order within each partition."""
+    """Records of one topic as parallel lists, in order within each partition."""
 
     topic: str
     partitions: Sequence[int]
     offsets: Sequence[int]
     values: Sequence[Any]
-    faults: Mapping[int, Undecodable]
+    faults: Mapping[int, Fault]
     messages: Sequence[Message] = ()
     """The records as Kafka gave them."""
 
@@ -78,20 +78,20 @@ class Batch:
 
     @cached_property
     def by_partition(self) -> dict[int, "Batch"]:
-        """None of them is this batch: with a cycle, its messages would wait for the collector."""
-        places: dict[int, list[int]] = {}
+        """A new batch for each partition. Were one this batch, the cycle would keep it alive."""
+        indices: dict[int, list[int]] = {}
         for partition, run in groupby(range(len(self.partitions)), self.partitions.__getitem__):
-            places.setdefault(partition, []).extend(run)
-        return {partition: self._only(own) for partition, own in places.items()}
+            indices.setdefault(partition, []).extend(run)
+        return {partition: self._only(own) for partition, own in indices.items()}
 
     def unseen(self, positions: Mapping[int, int]) -> "Batch":
         """The records at or past a reader's position in their partition."""
         if all(start >= positions[partition] for partition, start in self.starts.items()):
             return self
-        places = enumerate(zip(self.partitions, self.offsets, strict=True))
-        return self._only([at for at, (part, offset) in places if offset >= positions[part]])
+        indices = enumerate(zip(self.partitions, self.offsets, strict=True))
+        return self._only([at for at, (part, offset) in indices if offset >= positions[part]])
 
-    def place(self, at: int) -> str:
+    def locate(self, at: int) -> str:
         return f"topic {self.topic} partition {self.partitions[at]} offset {self.offsets[at]}"
 
     def _only(self, kept: Sequence[int]) -> "Batch":

@@ -15,36 +15,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pairwatch.rows.layout import MAX_MAGNITUDE
-from pairwatch_agent.records.inference import DECLARED, NUMBER, Cells, Shape
-from pairwatch_agent.records.values import (
-    MISSING,
-    WRONG_LENGTH,
-    WRONG_TYPE,
-    Fault,
-    as_float,
-    category,
-    is_missing,
-    number,
-    shown,
-)
+from pairwatch_agent.records.inference import DECLARED, NUMBER, Cells, ColumnType
+from pairwatch_agent.records.rejections import MISSING, WRONG_LENGTH, WRONG_TYPE, Fault
+from pairwatch_agent.records.values import as_float, category, is_missing, number, shown
 
 Rows = NDArray[Any]
 """(n, d) floats, or objects where some columns are categories."""
 Faults = dict[int, Fault]
-"""The first fault of each unusable record, by its place in the batch."""
+"""The first fault of each unusable record, by its index in the batch."""
 
 
-def read_arm(cells: Cells, names: Sequence[str], shapes: Sequence[Shape]) -> tuple[Rows, Faults]:
+def read_arm(
+    cells: Cells, names: Sequence[str], types: Sequence[ColumnType]
+) -> tuple[Rows, Faults]:
     """One row for each record. The rows of those with a fault hold nothing of use."""
     faults: Faults = {}
     blocks = []
-    for values, name, shape in zip(cells, names, shapes, strict=True):
-        if shape == NUMBER:
-            blocks.append(_numbers(values, name, shape, faults))
-        elif shape > 0:
-            blocks.append(_numbers(_flatten(values, name, shape, faults), name, shape, faults))
+    for values, name, kind in zip(cells, names, types, strict=True):
+        if kind == NUMBER:
+            blocks.append(_numbers(values, name, kind, faults))
+        elif kind > 0:
+            blocks.append(_numbers(_flatten(values, name, kind, faults), name, kind, faults))
         else:
-            blocks.append(_categories(values, name, shape == DECLARED, faults))
+            blocks.append(_categories(values, name, kind == DECLARED, faults))
     return (blocks[0] if len(blocks) == 1 else np.hstack(blocks)), faults
 
 
@@ -71,13 +64,13 @@ def _floats(values: Sequence[Any]) -> NDArray[np.float64]:
     return np.frombuffer(floats)
 
 
-def _numbers(values: Sequence[Any], name: str, shape: Shape, faults: Faults) -> Rows:
+def _numbers(values: Sequence[Any], name: str, kind: ColumnType, faults: Faults) -> Rows:
     floats = _floats(values)
-    columns = max(shape, 1)
+    columns = max(kind, 1)
     for at in np.flatnonzero(~(np.abs(floats) <= MAX_MAGNITUDE)).tolist():
         row, column = divmod(at, columns)
         if row not in faults:
-            result = number(values[at], f"{name}[{column}]" if shape else name)
+            result = number(values[at], f"{name}[{column}]" if kind else name)
             if isinstance(result, Fault):
                 faults[row] = result
             else:

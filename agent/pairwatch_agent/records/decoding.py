@@ -10,21 +10,17 @@ import msgspec
 
 from pairwatch_agent.records import projection
 from pairwatch_agent.records.projection import Fields
+from pairwatch_agent.records.rejections import (
+    INVALID_JSON,
+    SCHEMA_REGISTRY,
+    TOMBSTONE,
+    TOO_DEEP,
+    TOO_LARGE,
+    Fault,
+)
 
 MAX_RECORD_BYTES = 8 * 2**20
 MAX_DEPTH = 200
-
-INVALID_JSON = "invalid_json"
-INVALID_PAYLOAD = "invalid_payload"
-SCHEMA_REGISTRY = "schema_registry"
-TOMBSTONE = "tombstone"
-TOO_DEEP = "too_deep"
-TOO_LARGE = "too_large"
-UNKNOWN_SCHEMA = "unknown_schema"
-REASONS = (
-    *(INVALID_JSON, INVALID_PAYLOAD, SCHEMA_REGISTRY, TOMBSTONE, TOO_DEEP, TOO_LARGE),
-    UNKNOWN_SCHEMA,
-)
 
 _decode = msgspec.json.Decoder().decode
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
@@ -33,23 +29,16 @@ _STEP = {ord("["): 1, ord("{"): 1, ord("]"): -1, ord("}"): -1}
 _SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
 
 
-class Undecodable(NamedTuple):
-    """Why a record has no value: one of `REASONS`, and words that quote none of it."""
-
-    reason: str
-    detail: str
-
-
 class Decoded(NamedTuple):
-    """One value per record. Those at the places in `faults` mean nothing."""
+    """One value per record. Those at the indices in `faults` mean nothing."""
 
     values: list[Any]
-    faults: dict[int, Undecodable]
+    faults: dict[int, Fault]
 
 
 def decode(raw: Sequence[bytes | None], fields: Fields = None) -> Decoded:
-    """Decode a batch, perhaps to excerpts that hold only `fields`. Clean records pass through C."""
-    faults: dict[int, Undecodable] = {}
+    """Decode a batch, perhaps projected to `fields`. Clean records pass through C."""
+    faults: dict[int, Fault] = {}
     pending: Sequence[Any] = raw
     try:
         present, lengths = pending, set(map(len, pending))
@@ -60,26 +49,26 @@ def decode(raw: Sequence[bytes | None], fields: Fields = None) -> Decoded:
         faults = {at: fault for at, value in enumerate(raw) if value and (fault := _excess(value))}
         if faults:
             pending = [b"{}" if at in faults else value for at, value in enumerate(raw)]
-    cutter = projection.cutter(fields) if fields else None
+    projector = projection.projector(fields) if fields else None
     # The text of a skipped field is not checked, and a record's fate must not hang on who reads it.
-    if cutter and not _all_utf8(present, longest):
-        cutter = None
+    if projector and not _all_utf8(present, longest):
+        projector = None
     values: list[Any] = []
     remaining = iter(pending)
     while len(values) < len(raw):
         try:
             # What was decoded before a failure stays in the list, so its length finds the culprit.
-            values.extend(map(cutter.decode if cutter else _decode, remaining))
+            values.extend(map(projector.decode if projector else _decode, remaining))
         except (msgspec.MsgspecError, TypeError, ValueError):
             value = _second_try(raw[len(values)])
-            if isinstance(value, Undecodable):
+            if isinstance(value, Fault):
                 faults[len(values)] = value
-            values.append(cutter.cut(value) if cutter else value)
+            values.append(projector.project(value) if projector else value)
     return Decoded(values, faults)
 
 
 def decode_one(raw: bytes | None) -> Any:
-    """The value of one record, or an `Undecodable`."""
+    """The value of one record, or an `Fault`."""
     if raw and len(raw) > MAX_DEPTH and (fault := _excess(raw)):
         return fault
     try:
@@ -88,8 +77,8 @@ def decode_one(raw: bytes | None) -> Any:
         return _second_try(raw)
 
 
-def too_large(value: bytes) -> Undecodable:
-    return Undecodable(TOO_LARGE, f"{len(value):,} bytes; the limit is {MAX_RECORD_BYTES:,}")
+def too_large(value: bytes) -> Fault:
+    return Fault(TOO_LARGE, f"{len(value):,} bytes; the limit is {MAX_RECORD_BYTES:,}")
 
 
 def _all_utf8(values: Sequence[bytes], longest: int) -> bool:
@@ -101,13 +90,13 @@ def _all_utf8(values: Sequence[bytes], longest: int) -> bool:
         return False
 
 
-def _excess(value: bytes) -> Undecodable | None:
+def _excess(value: bytes) -> Fault | None:
     if len(value) > MAX_RECORD_BYTES:
         return too_large(value)
     if value.count(b"[") + value.count(b"{") > MAX_DEPTH:
         brackets = _STRING.sub(b"", value).translate(None, _NOT_BRACKETS)
         if any(map(MAX_DEPTH.__lt__, accumulate(map(_STEP.__getitem__, brackets)))):
-            return Undecodable(TOO_DEEP, f"nested more than {MAX_DEPTH} levels deep")
+            return Fault(TOO_DEEP, f"nested more than {MAX_DEPTH} levels deep")
     return None
 
 
@@ -117,10 +106,10 @@ def _second_try(value: bytes | None) -> Any:
     Such a number then costs the record only to the monitors that read that field.
     """
     if not value:
-        return Undecodable(TOMBSTONE, "the record has no value")
+        return Fault(TOMBSTONE, "the record has no value")
     if value[0] == 0 and len(value) >= 5:
         schema = int.from_bytes(value[1:5])
-        return Undecodable(
+        return Fault(
             SCHEMA_REGISTRY,
             f"it begins with a Schema Registry header (schema id {schema}), not with plain JSON; "
             "set [schema_registry] url",
@@ -132,9 +121,9 @@ def _second_try(value: bytes | None) -> Any:
             # Half of a surrogate pair, as left by a cut string, could never be stored or shown.
             return json.loads(json.dumps(decoded, ensure_ascii=False).encode(errors="replace"))
     except UnicodeDecodeError as error:
-        return Undecodable(INVALID_JSON, f"not UTF-8 at byte {error.start}")
+        return Fault(INVALID_JSON, f"not UTF-8 at byte {error.start}")
     except (ValueError, RecursionError) as error:
-        return Undecodable(INVALID_JSON, str(error))
+        return Fault(INVALID_JSON, str(error))
     return decoded
 
 

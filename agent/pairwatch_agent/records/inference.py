@@ -7,11 +7,11 @@ from typing import Any
 from pairwatch.rows.layout import MAX_COLUMNS
 from pairwatch_agent.records.values import as_float, is_missing
 
-Shape = int
+ColumnType = int
 """`NUMBER`, `TEXT`, `DECLARED`, or the length of a vector. The values are stored in checkpoints."""
-NUMBER: Shape = 0
-TEXT: Shape = -1
-DECLARED: Shape = -2
+NUMBER: ColumnType = 0
+TEXT: ColumnType = -1
+DECLARED: ColumnType = -2
 """Categories on the user's word, even where they look like numbers."""
 
 _LEAD, _LEAD_TO_STAY_TEXT = 2, 1.5
@@ -20,53 +20,53 @@ Cells = Sequence[Sequence[Any]]
 """The values of a batch of records: one sequence for each path."""
 
 
-def width(shapes: Sequence[Shape]) -> int:
+def width(types: Sequence[ColumnType]) -> int:
     """How many columns these paths make."""
-    return sum(max(shape, 1) for shape in shapes)
+    return sum(max(kind, 1) for kind in types)
 
 
-def column_names(names: Sequence[str], shapes: Sequence[Shape]) -> list[str]:
+def column_names(names: Sequence[str], types: Sequence[ColumnType]) -> list[str]:
     """A name for each column.
 
     >>> column_names(["a", "v"], [NUMBER, 2])
     ['a', 'v[0]', 'v[1]']
     """
     columns = []
-    for name, shape in zip(names, shapes, strict=True):
-        columns += [f"{name}[{at}]" for at in range(shape)] or [name]
+    for name, kind in zip(names, types, strict=True):
+        columns += [f"{name}[{at}]" for at in range(kind)] or [name]
     return columns
 
 
-class Ballot:
-    """The votes of the records seen so far on the shape of each path."""
+class SchemaInference:
+    """Infers each path's column type from the votes of the records seen so far."""
 
     def __init__(self, declared: Sequence[bool], takes_text: bool) -> None:
         self._declared = declared
         self._takes_text = takes_text
-        self.votes: list[Counter[Shape]] = [Counter() for _ in declared]
+        self.votes: list[Counter[ColumnType]] = [Counter() for _ in declared]
 
     def add(self, cells: Cells) -> None:
-        """Missing values and values of no usable shape abstain."""
+        """Count these records' votes. Missing values, and those of no usable type, abstain."""
         for votes, values in zip(self.votes, cells, strict=True):
-            votes.update(shape for shape in map(self._shape, values) if shape is not None)
+            votes.update(kind for kind in map(self._type_of, values) if kind is not None)
 
-    def winners(self, sitting: Sequence[Shape] | None = None) -> list[Shape]:
-        """The commonest shapes. To unseat a `sitting` one takes over twice its votes.
+    def winners(self, current: Sequence[ColumnType] | None = None) -> list[ColumnType]:
+        """The commonest types. To replace a `current` one takes over twice its votes.
 
         Text needs a clear lead even to stay, because numbers read as categories show no change.
         """
-        shapes = []
+        types = []
         for at, votes in enumerate(self.votes):
-            held = None if sitting is None else sitting[at]
+            now = None if current is None else current[at]
             best = max((s for s in votes if s != TEXT), key=votes.__getitem__, default=NUMBER)
-            if held is not None and held != TEXT and votes[best] <= _LEAD * votes[held]:
-                best = held
-            if votes[TEXT] > (_LEAD_TO_STAY_TEXT if held == TEXT else _LEAD) * votes[best]:
+            if now is not None and now != TEXT and votes[best] <= _LEAD * votes[now]:
+                best = now
+            if votes[TEXT] > (_LEAD_TO_STAY_TEXT if now == TEXT else _LEAD) * votes[best]:
                 best = TEXT
-            shapes.append(DECLARED if self._declared[at] else best)
-        return shapes
+            types.append(DECLARED if self._declared[at] else best)
+        return types
 
-    def _shape(self, value: Any) -> Shape | None:
+    def _type_of(self, value: Any) -> ColumnType | None:
         if isinstance(value, list | tuple):
             return len(value) if 0 < len(value) <= MAX_COLUMNS else None
         if is_missing(value):

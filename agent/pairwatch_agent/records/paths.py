@@ -7,7 +7,7 @@ from operator import itemgetter
 from typing import Any
 
 from pairwatch_agent.records import projection
-from pairwatch_agent.records.projection import Excerpt, Fields
+from pairwatch_agent.records.projection import Fields, Projected
 
 MAX_STEPS = 32
 _RECORDS_PER_MISS = 50
@@ -31,7 +31,7 @@ class Step:
     def take(self, values: Sequence[Any]) -> list[Any]:
         """What each value holds at this step, or `_ABSENT`."""
         key, index = self.key, self.index
-        if values and isinstance(values[0], Excerpt):
+        if values and isinstance(values[0], Projected):
             return list(map(projection.getter(key), values))
         if index is None:
             return [v.get(key, _ABSENT) if isinstance(v, dict) else _ABSENT for v in values]
@@ -44,7 +44,7 @@ class Step:
 
 
 @dataclass(frozen=True)
-class Path:
+class FieldPath:
     """A parsed path. `text` is as the user wrote it."""
 
     text: str
@@ -66,7 +66,7 @@ class Path:
         if any(step.index is not None for step in self.steps):
             return self._pluck_slowly(records)
         first, *deeper = self.steps
-        cut = records and isinstance(records[0], Excerpt)
+        cut = records and isinstance(records[0], Projected)
         values = map(projection.getter(first.key) if cut else itemgetter(first.key), records)
         for step in deeper:
             values = map(itemgetter(step.key), values)
@@ -107,12 +107,12 @@ def _spanning(steps: tuple[Step, ...]) -> Step:
     return Step(key, None, key)
 
 
-def literal(name: str) -> Path:
+def literal(name: str) -> FieldPath:
     """The path to one key, whatever characters it holds."""
-    return Path(name, (Step(name, None, name),))
+    return FieldPath(name, (Step(name, None, name),))
 
 
-def parse(text: str) -> Path:
+def parse(text: str) -> FieldPath:
     """Parse a path, or raise ValueError."""
     steps: list[Step] = []
     at = 0
@@ -129,4 +129,4 @@ def parse(text: str) -> Path:
         at = match.end()
     if len(steps) > MAX_STEPS:
         raise ValueError(f"a path may have at most {MAX_STEPS} steps, got {len(steps)}")
-    return Path(text, tuple(steps))
+    return FieldPath(text, tuple(steps))

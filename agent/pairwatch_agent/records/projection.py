@@ -17,32 +17,32 @@ Fields = frozenset[str] | None
 """The top-level keys that a reader needs, or `None` for the whole record."""
 
 
-class Excerpt(msgspec.Struct, gc=False):
-    """A field that the record lacks is `None`. To ask for one that was left out is an error."""
+class Projected(msgspec.Struct, gc=False):
+    """A record with only some fields. One it lacks is `None`; one left out is an error."""
 
 
-class Cutter:
-    """Makes the excerpts of one set of fields."""
+class Projector:
+    """Decodes records to one set of fields."""
 
     def __init__(self, fields: frozenset[str]) -> None:
         self._keys = sorted(fields)
         names = {_attribute(key): key for key in self._keys}
         declared = [(name, Any, None) for name in names]
-        self._kind = msgspec.defstruct("Cut", declared, bases=(Excerpt,), rename=names)
+        self._kind = msgspec.defstruct("Cut", declared, bases=(Projected,), rename=names)
         self.decode = msgspec.json.Decoder(self._kind).decode
 
-    def cut(self, record: Any) -> Any:
-        """The excerpt of a record that is already decoded."""
+    def project(self, record: Any) -> Any:
+        """The projection of a record that is already decoded."""
         return self._kind(*map(record.get, self._keys)) if type(record) is dict else self._kind()
 
 
 @lru_cache(maxsize=256)
-def cutter(fields: frozenset[str]) -> Cutter | None:
-    """`None` where the records must stay whole."""
+def projector(fields: frozenset[str]) -> Projector | None:
+    """The projector of these fields, or `None` where the records must stay whole."""
     if len(fields) > MAX_FIELDS:
         return None
     try:
-        return Cutter(fields)
+        return Projector(fields)
     except ValueError:  # A key that JSON has to escape.
         return None
 

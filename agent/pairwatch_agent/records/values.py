@@ -3,15 +3,16 @@
 import math
 import reprlib
 import unicodedata
-from typing import Any, NamedTuple
+from typing import Any
 
 from pairwatch.rows.layout import MAX_COLUMNS, MAX_MAGNITUDE
-
-MISSING = "missing"
-WRONG_TYPE = "wrong_type"
-WRONG_LENGTH = "wrong_length"
-OUT_OF_RANGE = "out_of_range"
-REFUSED = "refused"
+from pairwatch_agent.records.rejections import (
+    MISSING,
+    OUT_OF_RANGE,
+    WRONG_LENGTH,
+    WRONG_TYPE,
+    Fault,
+)
 
 MAX_CATEGORY_LENGTH = 1_000
 
@@ -23,13 +24,6 @@ _ABSENT = frozenset(
 )
 _brief = reprlib.Repr()
 _brief.maxlevel, _brief.maxstring = 2, 60
-
-
-class Fault(NamedTuple):
-    """Why a record is skipped: a metric label, and words for a person."""
-
-    reason: str
-    detail: str
 
 
 def shown(value: Any) -> str:

@@ -1,88 +1,84 @@
-"""What a replica does for all the others: founding monitors, judging them, and tidying the log."""
+"""What a replica does for all the others: create and judge monitors, and collect garbage."""
 
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 
 from pairwatch import StateError
-from pairwatch_agent.kafka.metadata import Place, Survey
-from pairwatch_agent.logs import Throttle, log
+from pairwatch_agent.kafka.metadata import ClusterMetadata, PartitionId
+from pairwatch_agent.logs import Throttle
 from pairwatch_agent.replicas import manifests
-from pairwatch_agent.replicas.aggregator import Hearing
+from pairwatch_agent.replicas.aggregator import Aggregator
 from pairwatch_agent.replicas.assignment import leads
-from pairwatch_agent.replicas.monitor_state import CHARTER, Dossier
+from pairwatch_agent.replicas.monitor_state import MANIFEST, MonitorState, States
 from pairwatch_agent.replicas.store.state_log import StateLog
-from pairwatch_agent.replicas.view_cache import naming
+from pairwatch_agent.runtime.restoring import restore_errors
 
-_SWEEP_SECONDS = 1.0
-_LONGEST_SITTING = 0.25
+_COLLECT_SECONDS = 1.0
+_BUDGET_SECONDS = 0.25
 
 
-class Duties:
-    """Each is safe if two replicas do it at once. Partitions only keep them from wasting effort."""
+class LeaderJobs:
+    """The jobs that go with a partition 0. Each is safe if two replicas do it at once."""
 
-    def __init__(self, state: StateLog, from_latest: bool, gather: float = 0.0) -> None:
-        """A judge waits `gather` seconds for more tallies, since each verdict is a large write."""
-        self._log, self._from_latest, self._gather = state, from_latest, gather
-        self._docket: dict[str, float] = {}
-        """When each monitor is due to be heard, earliest first."""
-        self._settled: dict[str, Dossier] = {}
-        self._swept: dict[str, Dossier] = {}
-        self._sweep_due = 0.0
+    def __init__(self, store: StateLog, from_latest: bool, gather: float = 0.0) -> None:
+        """A merge waits `gather` seconds for more checkpoints, since each is a large write."""
+        self._store, self._from_latest, self._gather = store, from_latest, gather
+        self._queue: dict[str, float] = {}
+        """When each monitor is due to be judged, earliest first."""
+        self._settled: dict[str, MonitorState] = {}
+        self._collected: dict[str, MonitorState] = {}
+        self._collect_due = 0.0
         self._throttle = Throttle(burst=1, seconds=60)
 
-    def do(self, dossiers: Mapping[str, Dossier], owned: Collection[Place], survey: Survey) -> None:
+    def do(self, states: States, owned: Collection[PartitionId], metadata: ClusterMetadata) -> None:
         now = time.monotonic()
-        tidying = now >= self._sweep_due
-        for name, dossier in dossiers.items():
-            definition = dossier.blueprint.definition
-            if dossier.changes:
+        tidying = now >= self._collect_due
+        for name, state in states.items():
+            if state.changes:
                 self._throttle.warn(
                     name,
                     f"monitor {name!r} was reset under another definition, and waits until this "
                     "replica has it too",
                 )
-            elif not dossier.placed:
-                self._found(dossier, survey)
-            elif leads(definition, owned) and (
-                self._settled.get(name) is not dossier or (tidying and definition.grouping)
+            elif not state.placed:
+                self._create(state, metadata)
+            elif leads(state.definition, owned) and (
+                self._settled.get(name) is not state or (tidying and state.definition.grouping)
             ):
-                self._docket.setdefault(name, now + self._gather)
-        adjourn = time.monotonic() + _LONGEST_SITTING
-        for name, due in list(self._docket.items()):
-            if due > now or time.monotonic() > adjourn:
+                self._queue.setdefault(name, now + self._gather)
+        deadline = time.monotonic() + _BUDGET_SECONDS
+        for name, due in list(self._queue.items()):
+            if due > now or time.monotonic() > deadline:
                 break
-            del self._docket[name]
-            if name in dossiers and (dossier := dossiers[name]).placed:
-                with naming(name):
-                    self._hear(dossier, survey)
+            del self._queue[name]
+            if name in states and (state := states[name]).placed:
+                with restore_errors(name):
+                    self._judge(state, metadata)
         if tidying:
-            self._sweep_due = now + _SWEEP_SECONDS
-            if (self._log.topic, 0) in owned:
-                new = [d for n, d in dossiers.items() if d.exists and self._swept.get(n) is not d]
-                self._log.sweep([label for dossier in new for label in dossier.dead()])
-                self._swept = dict(dossiers)
+            self._collect_due = now + _COLLECT_SECONDS
+            if (self._store.topic, 0) in owned:
+                new = [d for n, d in states.items() if d.exists and self._collected.get(n) is not d]
+                self._store.collect_garbage([dead for state in new for dead in state.dead()])
+                self._collected = dict(states)
 
-    def _found(self, dossier: Dossier, survey: Survey) -> None:
-        if dossier.busy(CHARTER):
+    def _create(self, state: MonitorState, metadata: ClusterMetadata) -> None:
+        if state.busy(MANIFEST):
             return
-        old = dossier.charter if dossier.exists else manifests.first(dossier.blueprint)
-        topics = dossier.blueprint.definition.topics
-        new = manifests.with_starts(old, topics, survey, self._from_latest)
-        if new != old or not dossier.exists:
-            dossier.propose(CHARTER, new)
+        new = manifests.with_starts(state, metadata, self._from_latest)
+        if not state.exists or new != state.manifest:
+            state.propose(MANIFEST, new)
 
-    def _hear(self, dossier: Dossier, survey: Survey) -> None:
+    def _judge(self, state: MonitorState, metadata: ClusterMetadata) -> None:
         """A fault in one monitor must not stop the others."""
         try:
-            hearing = Hearing(dossier)
-            hearing.judge()
-            hearing.retire(survey)
+            aggregator = Aggregator(state)
+            aggregator.judge()
+            aggregator.retire(metadata)
         except (MemoryError, StateError):
             raise
         except Exception:
-            if (suffix := self._throttle.admit(dossier.name, time.monotonic())) is not None:
-                log.exception("monitor %r could not be judged%s", dossier.name, suffix)
+            self._throttle.exception(state.name, f"monitor {state.name!r} could not be judged")
         else:
-            if not hearing.settled:
+            if not aggregator.settled:
                 return
-        self._settled[dossier.name] = dossier
+        self._settled[state.name] = state

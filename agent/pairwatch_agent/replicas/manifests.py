@@ -1,118 +1,105 @@
-"""The changes to a monitor's charter: founding, seating and retiring groups, and resets."""
+"""The changes to a monitor's manifest: creating it, adding and removing groups, and resets."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 
 import msgspec
 from msgspec.structs import replace
 
 from pairwatch import StateError
+from pairwatch.errors import NewerStateError
 from pairwatch_agent.kafka import start_offsets
-from pairwatch_agent.kafka.cursor import Cursor
-from pairwatch_agent.kafka.metadata import Survey
-from pairwatch_agent.pipeline.factory import Blueprint
+from pairwatch_agent.kafka.cursor import Cursor, Position
+from pairwatch_agent.kafka.metadata import ClusterMetadata
+from pairwatch_agent.pipeline.factory import MonitorFactory
 from pairwatch_agent.pipeline.pipeline import WHOLE
-from pairwatch_agent.replicas.monitor_state import CHARTER, Dossier
-from pairwatch_agent.replicas.schema import Charter, Seat
-from pairwatch_agent.standalone.schema import Place
+from pairwatch_agent.replicas.monitor_state import MANIFEST, MonitorState
+from pairwatch_agent.replicas.schema import GroupEntry, Manifest
+from pairwatch_agent.runtime.groups import to_restart
 
 
-def amend(dossier: Dossier, change: Callable[[Dossier], Charter | None]) -> Dossier:
-    """Apply a change to the latest charter, again if another got in first. Raises StoreError."""
-    while (charter := change(dossier := dossier.latest())) is not None:
-        if dossier.log.won(dossier.propose(CHARTER, charter)):
+def amend(state: MonitorState, change: Callable[[MonitorState], Manifest | None]) -> MonitorState:
+    """Apply a change to the latest manifest, again if another got in first. Raises StoreError."""
+    while (manifest := change(state := state.latest())) is not None:
+        if state.store.won(state.propose(MANIFEST, manifest)):
             break
-    return dossier.latest()
+    return state.latest()
 
 
-def first(blueprint: Blueprint, era: int = 1, run: int = 1, crossings: int = 0) -> Charter:
-    definition = msgspec.json.encode(blueprint.identity)
-    charter = Charter(
-        definition=definition,
-        by_partition=blueprint.definition.by_partition,
-        era=era,
+def first(factory: MonitorFactory, epoch: int = 1, run: int = 1, crossings: int = 0) -> Manifest:
+    manifest = Manifest(
+        definition=msgspec.json.encode(factory.identity),
+        per_partition=factory.definition.per_partition,
+        epoch=epoch,
         run=run,
         started=time.time(),
         crossings=crossings,
     )
-    return charter if blueprint.definition.grouping else seated(charter, [WHOLE])
+    return manifest if factory.definition.grouping else add_groups(manifest, [WHOLE])
 
 
-def with_starts(charter: Charter, topics: Iterable[str], survey: Survey, latest: bool) -> Charter:
-    """With a start in each topic that has none, as far as the survey tells."""
-    starts = dict(charter.starts)
-    for topic in topics:
-        if topic not in starts and topic in survey.topics:
-            start_offsets.begin(cursor := Cursor("", topic), survey.topics[topic], latest)
+def with_starts(state: MonitorState, metadata: ClusterMetadata, latest: bool) -> Manifest:
+    """The manifest, or a first one, with a start in each topic whose offsets are known."""
+    manifest = state.manifest if state.exists else first(state.factory)
+    starts = dict(manifest.starts)
+    for topic in state.definition.topics:
+        if topic not in starts and topic in metadata.topics:
+            start_offsets.begin(cursor := Cursor("", topic), metadata.topics[topic], latest)
             if cursor.offsets is not None:
-                starts[topic] = Place(cursor.offsets, survey.ids.get(topic))
-    return replace(charter, starts=starts)
+                starts[topic] = Position(cursor.offsets, metadata.ids.get(topic))
+    return replace(manifest, starts=starts)
 
 
-def seated(charter: Charter, groups: list[str]) -> Charter:
-    numbered = enumerate(groups, charter.seats_ever)
-    new = {group: Seat(number=at, run=charter.run, started=time.time()) for at, group in numbered}
-    return replace(charter, seats=charter.seats | new, seats_ever=charter.seats_ever + len(new))
+def add_groups(manifest: Manifest, groups: list[str]) -> Manifest:
+    first, run, now = manifest.next_group_id, manifest.run, time.time()
+    new = {group: GroupEntry(id=at, run=run, started=now) for at, group in enumerate(groups, first)}
+    return replace(manifest, groups=manifest.groups | new, next_group_id=first + len(new))
 
 
-def without(dossier: Dossier, groups: list[str]) -> Charter:
-    charter = dossier.charter
-    crossings = charter.crossings + sum(dossier.crossings(charter.seats[g]) for g in groups)
-    seats = {group: seat for group, seat in charter.seats.items() if group not in groups}
-    return replace(charter, seats=seats, crossings=crossings)
+def remove_groups(state: MonitorState, groups: list[str]) -> Manifest:
+    manifest = state.manifest
+    crossings = manifest.crossings + sum(state.crossings(manifest.groups[g]) for g in groups)
+    kept = {group: entry for group, entry in manifest.groups.items() if group not in groups}
+    return replace(manifest, groups=kept, crossings=crossings)
 
 
-def after_reset(dossier: Dossier, group: str | None, survey: Survey) -> Charter:
-    """One group, or everything, in its next run."""
-    charter, now = dossier.charter, time.time()
-    seats = {
-        name: Seat(number=s.number, run=s.run + 1, started=now) if group in (None, name) else s
-        for name, s in charter.seats.items()
-    }
+def after_reset(state: MonitorState, group: str | None, metadata: ClusterMetadata) -> Manifest:
+    """The manifest with one group, or everything, in its next run."""
+    manifest, now, old = state.manifest, time.time(), state.manifest.groups
+    names = to_restart(old, group, state.status) if state.definition.grouping else [WHOLE]
+    new = {name: GroupEntry(id=old[name].id, run=old[name].run + 1, started=now) for name in names}
     if group is not None:
-        return replace(charter, seats=seats)
-    seats = {name: s for name, s in seats.items() if name == WHOLE or _used(dossier, name)}
-    ends = _ends(dossier, survey)
-    return replace(charter, seats=seats, run=charter.run + 1, started=now, ends=ends)
+        return replace(manifest, groups=old | new)
+    ends = _ends(state, metadata)
+    return replace(manifest, groups=new, run=manifest.run + 1, started=now, ends=ends)
 
 
-def next_era(dossier: Dossier, survey: Survey) -> Charter:
-    """The next run under the dossier's blueprint. Of damaged values it takes what can be read."""
-    old, ends = dossier.charter, _ends(dossier, survey)
+def next_epoch(state: MonitorState, metadata: ClusterMetadata) -> Manifest:
+    """The next run under this config's definition. Of damaged values it takes what can be read."""
+    old, ends = state.manifest, _ends(state, metadata)
     crossings, starts = old.crossings, dict(old.starts)
-    for seat in old.seats.values():
+    for entry in old.groups.values():
         with suppress(StateError):
-            crossings += dossier.crossings(seat)
+            crossings += state.crossings(entry)
     try:
-        tallies = [tally for tally in map(dossier.tally, dossier.parts()) if tally]
+        checkpoints = state.checkpoints()
+    except NewerStateError:
+        raise
     except StateError:
-        tallies, starts = [], ends
-    for tally in tallies:
-        for topic, place in tally.places.items():
+        checkpoints, starts = {}, ends
+    for checkpoint in checkpoints.values():
+        for topic, position in checkpoint.positions.items():
             known = starts.get(topic)
-            if known and known.topic_id in (None, place.topic_id):
-                offsets = (known.offsets or {}) | (place.offsets or {})
-                starts[topic] = Place(offsets, place.topic_id)
-            elif place.topic_id == survey.ids.get(topic):
-                starts[topic] = place
-    return replace(first(dossier.blueprint, old.era + 1, old.run + 1, crossings), starts=starts)
+            if known and known.topic_id in (None, position.topic_id):
+                offsets = (known.offsets or {}) | (position.offsets or {})
+                starts[topic] = Position(offsets, position.topic_id)
+            elif position.topic_id == metadata.ids.get(topic):
+                starts[topic] = position
+    return replace(first(state.factory, old.epoch + 1, old.run + 1, crossings), starts=starts)
 
 
-def _used(dossier: Dossier, group: str) -> bool:
-    """Whether the group has rows in this run, or has ever crossed."""
-    seat = dossier.charter.seats[group]
-    if (verdict := dossier.verdict(seat)) is None:
-        return False
-    return bool(verdict.crossings or (verdict.run == seat.run and verdict.counts.rows))
-
-
-def _ends(dossier: Dossier, survey: Survey) -> dict[str, Place]:
-    return {
-        topic: Place(
-            {p: bounds.high for p, bounds in survey.topics[topic].items() if bounds},
-            survey.ids.get(topic),
-        )
-        for topic in dossier.blueprint.definition.topics
-        if topic in survey.topics
-    }
+def _ends(state: MonitorState, metadata: ClusterMetadata) -> dict[str, Position]:
+    topics = [topic for topic in state.definition.topics if topic in metadata.topics]
+    highs = {t: {p: ends.high for p, ends in metadata.topics[t].items() if ends} for t in topics}
+    return {topic: Position(highs[topic], metadata.ids.get(topic)) for topic in topics}

@@ -1,4 +1,4 @@
-"""This replica's place in the consumer group, which alone decides who does what.
+"""This replica's membership of the consumer group, which alone decides who does what.
 
 The member fetches nothing. The records come through a `Source`, as they do for a single agent,
 so that a monitor can go back to its own offsets, or read partitions that are not this replica's.
@@ -13,7 +13,7 @@ from confluent_kafka import OFFSET_END, Consumer, KafkaError, KafkaException, To
 from pairwatch_agent.config.kafka import KafkaConfig
 from pairwatch_agent.errors import UserError
 from pairwatch_agent.kafka.clients import Clients
-from pairwatch_agent.kafka.metadata import Place
+from pairwatch_agent.kafka.metadata import PartitionId
 from pairwatch_agent.logs import Throttle, log
 
 _HEARTBEAT_MS = 1000
@@ -23,9 +23,9 @@ _DOUBT_SECONDS = 2.0
 
 
 class Membership:
-    """`leaving` is called from within `poll`, while the partitions are still this replica's."""
+    """Tracks the owned partitions. `poll` calls `leaving` just before some are handed over."""
 
-    def __init__(self, config: KafkaConfig, leaving: Callable[[], None]) -> None:
+    def __init__(self, config: KafkaConfig, leaving: Callable[[], object]) -> None:
         # By default, librdkafka would find a new topic or partition only after five minutes.
         own: dict[str, object] = {"topic.metadata.refresh.interval.ms": _METADATA_MS}
         if config.properties["group.protocol"] == "classic":
@@ -36,19 +36,19 @@ class Membership:
         self._consumer = Clients(config).consumer(**own, **{"auto.offset.reset": "latest"})
         self._leaving, self._throttle = leaving, Throttle(burst=1, seconds=60)
         self._topics: list[str] = []
-        self._committed: Mapping[Place, int] = {}
+        self._committed: Mapping[PartitionId, int] = {}
         self._closing = False
-        self.owned: frozenset[Place] = frozenset()
+        self.owned: frozenset[PartitionId] = frozenset()
         self.joined = False
         session_ms = int(config.properties.get("session.timeout.ms", _SESSION_MS))
         self._longest_gap = session_ms / 2000
         self._polled = self._doubt_ends = time.monotonic()
 
-    def surely_owns(self, place: Place) -> bool:
-        """For any thread. After a pause it takes a moment to learn what has been lost."""
+    def surely_owns(self, tp: PartitionId) -> bool:
+        """Whether a partition is ours, for any thread. After a pause it takes a moment to know."""
         now = time.monotonic()
         awake = now - self._polled < self._longest_gap and now >= self._doubt_ends
-        return awake and place in self.owned
+        return awake and tp in self.owned
 
     def subscribe(self, topics: Collection[str]) -> None:
         if sorted(topics) != self._topics:
@@ -58,7 +58,7 @@ class Membership:
             )
 
     def poll(self) -> None:
-        """Never waits, except in `leaving`."""
+        """Serve the group's rebalances. It never waits, except in `leaving`."""
         if (now := time.monotonic()) - self._polled >= self._longest_gap:
             self._doubt_ends = now + _DOUBT_SECONDS
         self._polled = now
@@ -70,12 +70,12 @@ class Membership:
             if error.code() != KafkaError.UNKNOWN_TOPIC_OR_PART:
                 self._throttle.warn(error.code(), f"consumer group: {error.str()}")
 
-    def commit(self, offsets: Mapping[Place, int]) -> None:
-        """For lag tools. It is never read back."""
-        own = {place: offset for place, offset in offsets.items() if place in self.owned}
+    def commit(self, offsets: Mapping[PartitionId, int]) -> None:
+        """Commit offsets for lag tools. They are never read back."""
+        own = {tp: offset for tp, offset in offsets.items() if tp in self.owned}
         if own and own != self._committed:
             with suppress(KafkaException):
-                asked = [TopicPartition(*place, offset) for place, offset in own.items()]
+                asked = [TopicPartition(*tp, offset) for tp, offset in own.items()]
                 self._consumer.commit(offsets=asked, asynchronous=True)
                 self._committed = own
 
@@ -89,22 +89,24 @@ class Membership:
         consumer.incremental_assign(partitions)
         consumer.pause(partitions)
         self.joined = True
-        self._own(self.owned | _places(partitions), "given", partitions)
+        self._own(self.owned | _tps(partitions), "given", partitions)
 
     def _revoke(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
-        self._own(self.owned - _places(partitions), "handing over", partitions)
+        self._own(self.owned - _tps(partitions), "handing over", partitions)
         if not self._closing:
             self._leaving()
 
     def _lose(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
-        self._own(self.owned - _places(partitions), "lost", partitions)
+        self._own(self.owned - _tps(partitions), "lost", partitions)
 
-    def _own(self, owned: frozenset[Place], verb: str, partitions: list[TopicPartition]) -> None:
+    def _own(
+        self, owned: frozenset[PartitionId], verb: str, partitions: list[TopicPartition]
+    ) -> None:
         self.owned = owned
         if partitions:
-            names = ", ".join(f"{topic}:{number}" for topic, number in sorted(_places(partitions)))
+            names = ", ".join(f"{topic}:{number}" for topic, number in sorted(_tps(partitions)))
             log.info("%s %s", verb, names)
 
 
-def _places(partitions: list[TopicPartition]) -> set[Place]:
+def _tps(partitions: list[TopicPartition]) -> set[PartitionId]:
     return {(partition.topic, partition.partition) for partition in partitions}

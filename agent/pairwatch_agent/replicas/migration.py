@@ -2,32 +2,32 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import cast
 
 import msgspec
 
-from pairwatch import Monitor
 from pairwatch.shards.merger import ShardMerger
 from pairwatch.shards.shard import Shard
 from pairwatch_agent.config import Config
 from pairwatch_agent.errors import UserError
-from pairwatch_agent.notify.outbox import shelf_key
-from pairwatch_agent.pipeline.factory import Blueprint
-from pairwatch_agent.pipeline.group import Lane
-from pairwatch_agent.pipeline.pipeline import WHOLE
-from pairwatch_agent.replicas.monitor_state import CHARTER, Dossier
+from pairwatch_agent.kafka.cursor import Position
+from pairwatch_agent.notify.outbox import blob_key
+from pairwatch_agent.pipeline.branch import Branch
+from pairwatch_agent.pipeline.factory import MonitorFactory
+from pairwatch_agent.replicas import manifests, schema
+from pairwatch_agent.replicas.aggregator import merged_state
+from pairwatch_agent.replicas.monitor_state import MANIFEST, MonitorState
 from pairwatch_agent.replicas.offline import restored_log
-from pairwatch_agent.replicas.schema import Charter, Fit, Seat, Tally, Totals, Verdict
-from pairwatch_agent.replicas.store.blobs import KafkaShelf
+from pairwatch_agent.replicas.schema import GroupEntry, Manifest, SharedCalibration
+from pairwatch_agent.replicas.store.blobs import KafkaBlobStore
 from pairwatch_agent.replicas.store.state_log import StateLog
-from pairwatch_agent.replicas.task import rows_alone, share_of
-from pairwatch_agent.runtime.snapshot import View
+from pairwatch_agent.replicas.task import rows_alone, shard_checkpoint
+from pairwatch_agent.runtime.restoring import restore_errors
 from pairwatch_agent.standalone.restoring import restore
-from pairwatch_agent.standalone.schema import Chapter, Checkpoint, Ledger, Place, slot_name
+from pairwatch_agent.standalone.schema import CheckpointMeta
 from pairwatch_agent.standalone.sqlite import open_store
-from pairwatch_agent.standalone.task import Tracker
+from pairwatch_agent.standalone.task import StandaloneTask
 
-_ERA = 0
+_EPOCH = 0
 """Replicas begin at 1, so they never take up what an interrupted migration has left."""
 
 
@@ -35,27 +35,28 @@ def migrate(config: Config, path: Path) -> Iterator[str]:
     """Move each monitor whole or not at all, and tell what became of it."""
     if not path.is_file() or not path.stat().st_size:
         raise UserError(f"{path} is not a state file: it is missing or empty")
-    blueprints = [Blueprint(definition) for definition in config.monitors]
-    with open_store(path) as store:
-        saved = store.load()
-        trackers = restore(blueprints, saved)
-        with restored_log(config) as state:
-            shelf, refused = KafkaShelf(state), []
-            if not any(state.scope(name) for name in trackers):
-                for key in map(shelf_key, config.notify):
-                    if (data := store.shelf.load(key)) and shelf.load(key) is None:
-                        shelf.save(key, data)
-            for name, tracker in trackers.items():
-                dossier = Dossier(tracker.blueprint, state)
+    factories = [MonitorFactory(definition) for definition in config.monitors]
+    with open_store(path) as file:
+        saved = file.load()
+        tasks = restore(factories, saved)
+        with restored_log(config) as store:
+            blobs, refused = KafkaBlobStore(store), []
+            if not any(store.namespace(name) for name in tasks):
+                for key in map(blob_key, config.notify):
+                    if (data := file.blobs.load(key)) and blobs.load(key) is None:
+                        blobs.save(key, data)
+            for name, task in tasks.items():
+                with restore_errors(name):
+                    state = MonitorState(task.factory, store)
                 if name not in saved:
                     yield f"{name}: not in the file, so it will begin afresh"
-                elif not dossier.exists and (outcome := _move(tracker, saved, state)):
+                elif not state.exists and (outcome := _move(task, saved[name].meta, store)):
                     yield f"{name}: {outcome}"
-                elif (dossier := dossier.latest()).exists and dossier.charter.era == _ERA:
+                elif (state := state.latest()).exists and state.manifest.epoch == _EPOCH:
                     yield f"{name}: moved before, and left as it is"
                 else:
                     refused.append(repr(name))
-    for name in sorted({name.partition("/")[0] for name in saved} - trackers.keys()):
+    for name in sorted({name.partition("/")[0] for name in saved} - tasks.keys()):
         yield f"{name}: not in the config, so it was not moved"
     if refused:
         raise UserError(
@@ -64,96 +65,59 @@ def migrate(config: Config, path: Path) -> Iterator[str]:
         )
 
 
-def _move(tracker: Tracker, saved: dict[str, Checkpoint], state: StateLog) -> str | None:
-    """The charter goes last, since nothing counts without it. None if another writer came first."""
-    blueprint, name, views = tracker.blueprint, tracker.name, tracker.views()
-    definition, ledger = blueprint.definition, saved[name].ledger
-    rows = {group: slot_name(name, slot) for group, slot in ledger.slots.items()}
-    rows = rows if definition.grouping else {WHOLE: name}
-    own = {group: views[definition.name_of(group)] for group in rows}
-    charter = _charter(blueprint, ledger, own)
-    dossier = Dossier(blueprint, state, charter)
-    if CHARTER in dossier.scope:
+def _move(task: StandaloneTask, meta: CheckpointMeta, store: StateLog) -> str | None:
+    """Write one monitor, with its manifest last. None if another writer came first."""
+    factory, definition, views = task.factory, task.factory.definition, task.views()
+    state = MonitorState(factory, store, manifest := _manifest(task, meta))
+    if MANIFEST in state.namespace:
         return None
     records: dict[str, msgspec.Struct] = {}
-    shares, counts, dropped = {}, ledger.counts, 0
-    for group, seat in charter.seats.items():
-        lane = _lane(blueprint, cast(Chapter, saved[rows[group]].ledger.chapter))
-        if lane.joiner and definition.by_partition:
+    shards, counts, dropped = {}, meta.counts, 0
+    for group, entry in manifest.groups.items():
+        # The rows so far go to the merger, and the shard begins with none.
+        branch = Branch(group, factory.new_feed(Shard(factory.empty)), definition.join)
+        branch.restore(task.group_checkpoint(group).branch)
+        if branch.joiner and definition.per_partition:
             # A waiting record does not tell which partition it came from.
-            dropped += sum(lane.joiner.waiting)
-            lane.abandon()
-        shares[group], counts = share_of(lane, seat, 1), counts + seat.inherited
-        panel, shapes = ShardMerger(own[group].monitor), lane.feed.shapes
-        if panel.monitor.n:
-            records[dossier.fit_name(seat)] = Fit(shapes, panel.calibrate({}))
-        records[dossier.verdict_name(seat)] = _verdict(own[group], panel, lane)
-    places = {
-        topic: Place(
-            {
-                p: at
-                for p, at in (place.offsets or {}).items()
-                if not (p and definition.by_partition)
-            },
-            place.topic_id,
-        )
-        for topic, place in charter.starts.items()
-    }
-    if len(places) == len(definition.topics):
-        records[dossier.tally_name(0)] = Tally(
-            run=ledger.run, places=places, counts=counts, clock=ledger.clock, shares=shares
+            dropped += sum(branch.joiner.waiting)
+            branch.abandon()
+        shards[group], counts = shard_checkpoint(branch, entry, 1), counts + entry.inherited
+        view, types = views[definition.name_of(group)], branch.feed.types
+        if (merger := ShardMerger(view.monitor)).monitor.n:
+            records[state.calibration_name(entry)] = SharedCalibration(types, merger.calibrate({}))
+        merged = merged_state(task.runs[group], merger, types, view.counts, branch.last_record_at)
+        records[state.merged_name(entry)] = merged
+    positions = dict(manifest.starts)
+    for topic, start in positions.items() if definition.per_partition else ():
+        first = {p: offset for p, offset in (start.offsets or {}).items() if p == 0}
+        positions[topic] = Position(first, start.topic_id)
+    if len(positions) == len(definition.topics):
+        records[state.checkpoint_name(0)] = schema.PartitionCheckpoint(
+            run=meta.run,
+            positions=positions,
+            counts=counts,
+            watermarks=meta.watermarks,
+            shards=shards,
         )
     if definition.grouping:
-        records[dossier.totals_name()] = Totals(ledger.run, views[name].counts)
-    proposals = [dossier.propose(key, record) for key, record in records.items()]
-    if not all(map(state.won, proposals)) or not state.won(dossier.propose(CHARTER, charter)):
+        records[state.totals_name()] = schema.Totals(meta.run, task.view().counts)
+    writes = [state.propose(key, record) for key, record in records.items()]
+    if not all(map(store.won, writes)) or not store.won(state.propose(MANIFEST, manifest)):
         return None
     note = f"; {dropped:,} records that waited for a partner count as unpaired" * bool(dropped)
-    return f"moved at n = {views[name].reading.n:,}, {views[name].reading.status}{note}"
+    return f"moved at n = {task.view().reading.n:,}, {task.view().reading.status}{note}"
 
 
-def _charter(blueprint: Blueprint, ledger: Ledger, views: dict[str, View]) -> Charter:
-    seats = {
-        group: Seat(
-            number=number,
-            run=view.run,
-            started=view.started,
-            inherited=rows_alone(blueprint.definition, view.reading.n),
-        )
-        for number, (group, view) in enumerate(views.items())
-    }
-    return Charter(
-        definition=msgspec.json.encode(blueprint.identity),
-        by_partition=blueprint.definition.by_partition,
-        era=_ERA,
-        run=ledger.run,
-        started=ledger.started,
-        crossings=ledger.crossings - sum(view.crossings for view in views.values()),
-        starts={t: place for t, place in ledger.places.items() if place.offsets is not None},
-        seats=seats,
-        seats_ever=len(seats),
-    )
-
-
-def _lane(blueprint: Blueprint, chapter: Chapter) -> Lane:
-    """With the chapter's counts and waiting records, and no rows."""
-    feed = blueprint.new_feed(cast(Monitor, Shard(blueprint.empty)))
-    lane = Lane("", feed, blueprint.definition.pairing)
-    lane.restore(chapter.lane)
-    return lane
-
-
-def _verdict(view: View, panel: ShardMerger, lane: Lane) -> Verdict:
-    return Verdict(
-        run=view.run,
-        basis={},
-        panel=panel.to_bytes(),
-        crossed=view.reading.status == "crossed",
-        crossings=view.crossings,
-        shapes=lane.feed.shapes,
-        counts=view.counts,
-        heard=lane.heard,
-        accepted=lane.accepted,
-        point_times=dict(view.timeline.points),
-        event_times=dict(view.timeline.events),
+def _manifest(task: StandaloneTask, meta: CheckpointMeta) -> Manifest:
+    groups = {}
+    for at, (group, run) in enumerate(task.runs.items()):
+        rows = rows_alone(task.factory.definition, run.monitor.n)
+        groups[group] = GroupEntry(id=at, run=run.number, started=run.started, inherited=rows)
+    gone = meta.crossings - sum(run.crossings for run in task.runs.values())
+    return msgspec.structs.replace(
+        manifests.first(task.factory, _EPOCH, meta.run, gone),
+        started=meta.started,
+        starts={topic: at for topic, at in meta.positions.items() if at.offsets is not None},
+        groups=groups,
+        next_group_id=len(groups),
     )

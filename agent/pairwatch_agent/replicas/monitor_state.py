@@ -1,150 +1,171 @@
 """One monitor's values in the state topic, as they stood at one moment."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TypeVar
 
 import msgspec
 
-from pairwatch import StateError
 from pairwatch.shards.merger import ShardMerger
 from pairwatch.shards.shard import Calibration
-from pairwatch_agent.pipeline.factory import Blueprint
-from pairwatch_agent.replicas.schema import Charter, Fit, Seat, Tally, Totals, Verdict
-from pairwatch_agent.replicas.store.frames import Entry, Label
-from pairwatch_agent.replicas.store.state_log import Proposal, StateLog
-from pairwatch_agent.replicas.store.winners import Scope
+from pairwatch_agent import stored
+from pairwatch_agent.pipeline.factory import MonitorFactory
+from pairwatch_agent.replicas import schema
+from pairwatch_agent.replicas.schema import GroupEntry, Manifest, MergedState
+from pairwatch_agent.replicas.store.frames import ValueId
+from pairwatch_agent.replicas.store.state_log import PendingWrite, StateLog
+from pairwatch_agent.runtime.groups import GroupStatus
+from pairwatch_agent.runtime.timeline import Rate, Timeline
+from pairwatch_agent.runtime.views import GroupRun
 
-CHARTER = "charter"
+MANIFEST = "charter"
 _Record = TypeVar("_Record")
 
 
-class Dossier:
-    """Whatever reads a damaged value raises StateError. All but `exists` need a charter."""
+class MonitorState:
+    """Reads a monitor's stored values, and proposes their successors.
 
-    def __init__(self, blueprint: Blueprint, log: StateLog, charter: Charter | None = None) -> None:
-        self.blueprint, self.log, self.name = blueprint, log, blueprint.definition.name
-        self.scope: Scope = log.scope(self.name)
-        self._charter = charter or self._read(CHARTER, Charter)
+    Whatever reads a damaged value raises StateError. All but `exists` need a manifest.
+    """
 
-    def latest(self) -> "Dossier":
-        return (
-            self if self.log.scope(self.name) is self.scope else Dossier(self.blueprint, self.log)
-        )
+    def __init__(
+        self, factory: MonitorFactory, store: StateLog, new: Manifest | None = None
+    ) -> None:
+        self.factory, self.definition, self.name = factory, factory.definition, factory.name
+        self.store, self.namespace = store, store.namespace(self.name)
+        self._manifest = new or self._read(MANIFEST, Manifest)
+
+    def latest(self) -> "MonitorState":
+        unchanged = self.store.namespace(self.name) is self.namespace
+        return self if unchanged else MonitorState(self.factory, self.store)
 
     @property
     def exists(self) -> bool:
-        return self._charter is not None
+        return self._manifest is not None
 
     @property
-    def charter(self) -> Charter:
-        assert self._charter is not None
-        return self._charter
+    def manifest(self) -> Manifest:
+        assert self._manifest is not None
+        return self._manifest
 
     @cached_property
     def changes(self) -> list[str]:
         """How this replica's definition differs from the one that the state was made under."""
-        if self._charter is None:
+        if self._manifest is None:
             return []
-        found = self.blueprint.changes(msgspec.json.decode(self._charter.definition))
-        if (
-            not found
-            and (now := self.blueprint.definition.by_partition) != self._charter.by_partition
-        ):
+        found = self.factory.changes(msgspec.json.decode(self._manifest.definition))
+        if not found and (now := self.definition.per_partition) != self._manifest.per_partition:
             found.append(f"per_partition is now {str(now).lower()}")
         return found
 
     @property
     def fits(self) -> bool:
+        """Whether it exists, under this replica's definition."""
         return self.exists and not self.changes
 
     @property
     def placed(self) -> bool:
-        return self.fits and all(t in self.charter.starts for t in self.blueprint.definition.topics)
+        """Whether it also has a start in each of its topics."""
+        return self.fits and all(t in self.manifest.starts for t in self.definition.topics)
 
-    def serial(self, name: str) -> int:
-        return entry.label.serial if (entry := self.scope.get(name)) else 0
+    def version(self, name: str) -> int:
+        return entry.id.version if (entry := self.namespace.get(name)) else 0
 
     def busy(self, name: str) -> bool:
         """Whether it is futile to propose a value under this name."""
-        newer = self.log.busy(self.name, name)
-        return newer or self.log.scope(self.name).get(name) is not self.scope.get(name)
+        newer = self.store.busy(self.name, name)
+        return newer or self.store.namespace(self.name).get(name) is not self.namespace.get(name)
 
-    def propose(self, name: str, record: msgspec.Struct) -> Proposal:
-        """Offer the successor of the value that this dossier holds."""
-        return self.log.propose(self.name, name, self.serial(name), msgspec.msgpack.encode(record))
+    def propose(self, name: str, record: msgspec.Struct) -> PendingWrite:
+        """Offer the successor of the value that is held here."""
+        value = msgspec.msgpack.encode(record)
+        return self.store.propose(self.name, name, self.version(name), value)
 
-    def tally_name(self, number: int | str) -> str:
-        return f"{self.charter.era}/tally/{number}"
+    def checkpoint_name(self, number: int | str) -> str:
+        return f"{self.manifest.epoch}/tally/{number}"
 
-    def fit_name(self, seat: Seat) -> str:
-        return f"{self.charter.era}/fit/{seat.number}/{seat.run}"
+    def calibration_name(self, entry: GroupEntry) -> str:
+        return f"{self.manifest.epoch}/fit/{entry.id}/{entry.run}"
 
-    def verdict_name(self, seat: Seat) -> str:
-        return f"{self.charter.era}/verdict/{seat.number}"
+    def merged_name(self, entry: GroupEntry) -> str:
+        return f"{self.manifest.epoch}/verdict/{entry.id}"
 
     def totals_name(self) -> str:
-        return f"{self.charter.era}/totals"
+        return f"{self.manifest.epoch}/totals"
 
-    def tally(self, number: int) -> Tally | None:
-        return self._read(self.tally_name(number), Tally)
+    def checkpoint(self, number: int) -> schema.PartitionCheckpoint | None:
+        return self._read(self.checkpoint_name(number), schema.PartitionCheckpoint)
 
-    def parts(self) -> list[int]:
-        """The numbers of the parts that have a tally."""
-        prefix = self.tally_name("")
-        return sorted(int(name[len(prefix) :]) for name in self.scope if name.startswith(prefix))
+    def checkpoints(self) -> dict[int, schema.PartitionCheckpoint]:
+        """Every task's checkpoint, of whatever run, by the task's number."""
+        prefix = self.checkpoint_name("")
+        numbers = (int(name[len(prefix) :]) for name in self.namespace if name.startswith(prefix))
+        return {number: own for number in sorted(numbers) if (own := self.checkpoint(number))}
 
-    def fit(self, seat: Seat) -> Fit | None:
-        return self._read(self.fit_name(seat), Fit)
+    def shared(self, entry: GroupEntry) -> schema.SharedCalibration | None:
+        return self._read(self.calibration_name(entry), schema.SharedCalibration)
 
-    def calibration(self, seat: Seat) -> Calibration | None:
-        if (fit := self.fit(seat)) is None or fit.calibration is None:
+    def calibration(self, entry: GroupEntry) -> Calibration | None:
+        if (shared := self.shared(entry)) is None or shared.calibration is None:
             return None
-        memo = self.scope[self.fit_name(seat)].memo
+        memo = self.namespace[self.calibration_name(entry)].memo
         if "calibration" not in memo:
-            memo["calibration"] = Calibration(self.blueprint.empty, fit.calibration)
+            memo["calibration"] = Calibration(self.factory.empty, shared.calibration)
         calibration: Calibration = memo["calibration"]
         return calibration
 
-    def verdict(self, seat: Seat) -> Verdict | None:
-        """The last one, which may be of an earlier run."""
-        return self._read(self.verdict_name(seat), Verdict)
+    def merged(self, entry: GroupEntry) -> MergedState | None:
+        """The merged state of the group's present run, if there is one yet."""
+        merged = self._read(self.merged_name(entry), MergedState)
+        return merged if merged and merged.run == entry.run else None
 
-    def crossings(self, seat: Seat) -> int:
-        return verdict.crossings if (verdict := self.verdict(seat)) else 0
+    def crossings(self, entry: GroupEntry) -> int:
+        """The group's crossings over all its runs."""
+        last = self._read(self.merged_name(entry), MergedState)
+        return last.crossings if last else 0
 
-    def panel(self, seat: Seat) -> ShardMerger:
-        """A new object, as of the last verdict of the seat's present run."""
-        verdict, empty = self.verdict(seat), self.blueprint.empty
-        if verdict is None or verdict.run != seat.run:
-            return ShardMerger(empty)
-        return ShardMerger.from_bytes(empty, verdict.panel)
+    def status(self, group: str) -> GroupStatus:
+        merged = self.merged(entry := self.manifest.groups[group])
+        rows, crossed = (merged.counts.rows, merged.crossed) if merged else (0, False)
+        return GroupStatus(rows, self.crossings(entry), crossed)
 
-    def totals(self) -> Totals | None:
-        return self._read(self.totals_name(), Totals)
+    def merger(self, entry: GroupEntry) -> ShardMerger:
+        """A new merger, as the group's last merge left it."""
+        merged, empty = self.merged(entry), self.factory.empty
+        return ShardMerger.from_bytes(empty, merged.merger) if merged else ShardMerger(empty)
 
-    def dead(self) -> list[Label]:
-        """The values of eras, seats and runs that the charter has left behind for good."""
-        charter = self.charter
-        runs = dict(seat.term for seat in charter.seats.values())
+    def run(self, entry: GroupEntry, merger: ShardMerger) -> GroupRun:
+        run = GroupRun(merger.monitor, entry.run, entry.started, self.crossings(entry))
+        if merged := self.merged(entry):
+            run.last_row_at, run.rate = merged.last_row_at, Rate(*merged.rate)
+            run.timeline = Timeline(merged.point_times, merged.event_times)
+        return run
 
-        def is_dead(era: str, kind: str, number: str = "", run: str = "") -> bool:
-            if int(era) != charter.era or kind not in ("fit", "verdict"):
-                return int(era) < charter.era
+    def totals(self) -> schema.Totals | None:
+        return self._read(self.totals_name(), schema.Totals)
+
+    def dead(self) -> list[ValueId]:
+        """The values of epochs, groups and runs that the manifest has left behind for good."""
+        manifest = self.manifest
+        runs = dict(entry.version for entry in manifest.groups.values())
+
+        def is_dead(epoch: str, kind: str, number: str = "", run: str = "") -> bool:
+            if int(epoch) != manifest.epoch or kind not in ("fit", "verdict"):
+                return int(epoch) < manifest.epoch
             if int(number) not in runs:
-                return int(number) < charter.seats_ever
+                return int(number) < manifest.next_group_id
             return kind == "fit" and int(run) < runs[int(number)]
 
-        others = (entry for name, entry in self.scope.items() if name != CHARTER)
-        return [entry.label for entry in others if is_dead(*entry.label.name.split("/"))]
+        others = (entry for name, entry in self.namespace.items() if name != MANIFEST)
+        return [entry.id for entry in others if is_dead(*entry.id.name.split("/"))]
 
     def _read(self, name: str, kind: type[_Record]) -> _Record | None:
-        entry: Entry | None = self.scope.get(name)
-        if entry is None:
+        if (entry := self.namespace.get(name)) is None:
             return None
         if "record" not in entry.memo:
-            try:
-                entry.memo["record"] = msgspec.msgpack.decode(entry.value(), type=kind)
-            except msgspec.MsgspecError as error:
-                raise StateError(f"its record {name!r} cannot be read: {error}") from None
+            entry.memo["record"] = stored.read(entry.value(), kind, msgspec.msgpack.decode)
         record: _Record = entry.memo["record"]
         return record
+
+
+States = Mapping[str, MonitorState]

@@ -5,65 +5,68 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
 from pairwatch import StateError
+from pairwatch.errors import NewerStateError
 from pairwatch_agent.config import Config
-from pairwatch_agent.errors import UserError
+from pairwatch_agent.errors import StoreError, UserError
 from pairwatch_agent.kafka.clients import Clients
-from pairwatch_agent.kafka.metadata import Surveyor
-from pairwatch_agent.pipeline.factory import Blueprint
+from pairwatch_agent.kafka.metadata import MetadataPoller
+from pairwatch_agent.pipeline.factory import MonitorFactory
 from pairwatch_agent.replicas import manifests
-from pairwatch_agent.replicas.monitor_state import CHARTER, Dossier
-from pairwatch_agent.replicas.schema import Charter
+from pairwatch_agent.replicas.monitor_state import MANIFEST, MonitorState
+from pairwatch_agent.replicas.schema import Manifest
+from pairwatch_agent.replicas.store.kafka_log import KafkaStateLog
 from pairwatch_agent.replicas.store.state_log import StateLog
-from pairwatch_agent.standalone.restoring import changed
-from pairwatch_agent.standalone.schema import StoreError
+from pairwatch_agent.runtime.restoring import check_unchanged, restore_errors
 
 _SILENCE_SECONDS = 30
 
 
 @contextmanager
 def restored_log(config: Config) -> Iterator[StateLog]:
-    with closing(StateLog(Clients(config.kafka), str(config.state))) as state:
-        read = state.position
-        while not state.wait(lambda: state.restored, _SILENCE_SECONDS):
-            if read == (read := state.position):
-                raise UserError(f"Kafka has not given topic {state.topic} for {_SILENCE_SECONDS} s")
+    with closing(KafkaStateLog(Clients(config.kafka), str(config.state))) as store:
+        read = store.position
+        while not store.wait(lambda: store.restored, _SILENCE_SECONDS):
+            if read == (read := store.position):
+                raise UserError(f"Kafka has not given topic {store.topic} for {_SILENCE_SECONDS} s")
         try:
-            yield state
+            yield store
         except StoreError as error:
             raise UserError(str(error)) from None
 
 
-def reset(config: Config, blueprint: Blueprint, group: str | None) -> None:
+def reset(config: Config, factory: MonitorFactory, group: str | None) -> None:
     """Begin the next run of a monitor, under its present definition, or of one of its groups."""
-    definition = blueprint.definition
+    definition = factory.definition
     with (
-        restored_log(config) as state,
-        closing(Surveyor(Clients(config.kafka), definition.topics)) as surveyor,
+        restore_errors(factory.name),
+        restored_log(config) as store,
+        closing(MetadataPoller(Clients(config.kafka), definition.topics)) as poller,
     ):
-        survey = surveyor.since(time.monotonic())
+        metadata = poller.since(time.monotonic())
 
-        def next_run(dossier: Dossier) -> Charter:
-            if not dossier.exists or group not in (None, *filter(None, dossier.charter.seats)):
+        def next_run(state: MonitorState) -> Manifest:
+            if not state.exists or group not in (None, *filter(None, state.manifest.groups)):
                 name = definition.name_of(group or "")
-                raise UserError(f"there is nothing to reset: {state.topic} has no monitor {name!r}")
+                raise UserError(f"there is nothing to reset: {store.topic} has no monitor {name!r}")
             if group is None:
-                return manifests.next_era(dossier, survey)
-            if dossier.changes:
-                raise changed(dossier.name, dossier.changes)
-            return manifests.after_reset(dossier, group, survey)
+                return manifests.next_epoch(state, metadata)
+            check_unchanged({state.name: state.changes})
+            return manifests.after_reset(state, group, metadata)
 
         try:
-            dossier = Dossier(blueprint, state)
+            state = MonitorState(factory, store)
+        except NewerStateError:
+            raise
         except StateError:
-            _replace_charter(blueprint, state)
+            _replace_manifest(factory, store)
         else:
-            manifests.amend(dossier, next_run)
+            manifests.amend(state, next_run)
 
 
-def _replace_charter(blueprint: Blueprint, state: StateLog) -> None:
-    """With the charter damaged, only the names of the other values tell of the past."""
-    names = [name for name in state.scope(blueprint.definition.name) if name != CHARTER]
-    era = 1 + max((int(name.partition("/")[0]) for name in names), default=0)
-    charter = manifests.first(blueprint, era)
-    if not state.won(Dossier(blueprint, state, charter).propose(CHARTER, charter)):
+def _replace_manifest(factory: MonitorFactory, store: StateLog) -> None:
+    """Write over a damaged manifest. Only the names of the other values tell of the past."""
+    names = [name for name in store.namespace(factory.definition.name) if name != MANIFEST]
+    epoch = 1 + max((int(name.partition("/")[0]) for name in names), default=0)
+    manifest = manifests.first(factory, epoch)
+    if not store.won(MonitorState(factory, store, manifest).propose(MANIFEST, manifest)):
         raise UserError("the monitor was changed meanwhile; try again")

@@ -1,181 +1,128 @@
-"""A replica's loop: follow the group and the log, read, checkpoint, judge, publish."""
+"""The runtime of a replica: its tasks keep shards, a leader judges them, and Kafka stores both."""
 
-import queue
 import time
-from collections.abc import Callable, Mapping
-from concurrent.futures import Future
+from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 
 from pairwatch_agent.config import Config
-from pairwatch_agent.errors import UserError
-from pairwatch_agent.kafka.metadata import Survey
+from pairwatch_agent.errors import StoreError
+from pairwatch_agent.kafka.metadata import ClusterMetadata
 from pairwatch_agent.kafka.source import Source
 from pairwatch_agent.logs import log
-from pairwatch_agent.pipeline.factory import Blueprint
+from pairwatch_agent.pipeline.factory import MonitorFactory
 from pairwatch_agent.replicas import manifests
-from pairwatch_agent.replicas.assignment import Holdings
-from pairwatch_agent.replicas.leader import Duties
+from pairwatch_agent.replicas.assignment import Assignment
+from pairwatch_agent.replicas.leader import LeaderJobs
 from pairwatch_agent.replicas.membership import Membership
-from pairwatch_agent.replicas.monitor_state import Dossier
-from pairwatch_agent.replicas.schema import Charter
+from pairwatch_agent.replicas.monitor_state import MonitorState
+from pairwatch_agent.replicas.schema import Manifest
+from pairwatch_agent.replicas.store.blobs import KafkaBlobStore
 from pairwatch_agent.replicas.store.state_log import StateLog
-from pairwatch_agent.replicas.view_cache import Board
-from pairwatch_agent.runtime.snapshot import Snapshot, View
-from pairwatch_agent.standalone.agent import PUBLISH_SECONDS, announce, due
-from pairwatch_agent.standalone.restoring import changed
-from pairwatch_agent.standalone.schema import StoreError
+from pairwatch_agent.replicas.view_cache import ViewCache
+from pairwatch_agent.runtime.loop import Runtime, due
+from pairwatch_agent.runtime.restoring import check_unchanged
+from pairwatch_agent.runtime.views import Snapshot, View
 
 _HAND_OVER_SECONDS = 4.0
-_DUTY_SECONDS = 0.1
+_JOB_SECONDS = 0.1
 
 
-class Replica:
-    """One thread calls `run`. Any may read `snapshot`, and call `request_reset` and `notifies`."""
+class Replica(Runtime):
+    """Reads the partitions that its consumer group gives it, and shows what the log holds."""
 
     def __init__(
-        self, blueprints: list[Blueprint], source: Source, state: StateLog, config: Config
+        self, config: Config, factories: list[MonitorFactory], source: Source, store: StateLog
     ) -> None:
-        self._source, self._log, self._interval = source, state, config.checkpoint_interval
-        self._board, self._holdings = Board(blueprints, state), Holdings(source, state)
-        self._duties = Duties(state, config.kafka.from_latest, min(self._interval / 10, 1.0))
-        self._member = Membership(config.kafka, self._hand_over)
-        self._resets: queue.SimpleQueue[tuple[str, int, Future[View]]] = queue.SimpleQueue()
+        self._store, self._cache = store, ViewCache(factories, store)
+        self._own = Assignment(source, store)
+        gather = min(config.checkpoint_interval / 10, 1.0)
+        self._jobs = LeaderJobs(store, config.kafka.from_latest, gather)
+        self._member = Membership(config.kafka, lambda: self._own.flush(_HAND_OVER_SECONDS))
         self._restored = self._notifies = False
-        self._loaded = self._checkpoint_due = self._duties_due = self._publish_due = (
-            time.monotonic()
-        )
-        self.reloaded = True
-        self.snapshot = self._snapshot()
+        self._loaded = self._jobs_due = time.monotonic()
+        super().__init__(config, self._own, KafkaBlobStore(store))
 
     def close(self) -> None:
         self._member.close()
 
     def views(self) -> Mapping[str, View]:
-        """As the log has them now, which may be later than `snapshot`."""
-        return self._board.views()
+        """The views as the log has them now, which may be later than `snapshot`."""
+        return self._cache.views() if self._restored else {}
+
+    _build_views = views
 
     def notifies(self) -> bool:
         """True on the replica that the group has given the state topic's partition."""
-        return self._notifies and self._member.surely_owns((self._log.topic, 0))
+        return self._notifies and self._member.surely_owns((self._store.topic, 0))
 
-    def run(self, stopping: Callable[[], bool]) -> bool:
-        """Work until `stopping()`. True if the log holds everything that was read."""
-        while not stopping():
-            self._log.check()
-            if self._restored:
-                self._work()
-            elif self._log.wait(lambda: self._log.restored, 0.1):
-                self._join(self._board)
-                self._restored = True
-                log.info("restored from topic %s", self._log.topic)
-            if (began := time.monotonic()) >= self._publish_due:
-                self._publish()
-                self._publish_due = due(began, PUBLISH_SECONDS)
-            while not self._resets.empty():
-                self._reset(*self._resets.get())
-        return self._holdings.flush()
-
-    def request_reset(self, name: str) -> Future[View]:
-        """The future gives the run after the one now shown, once it is in the log."""
-        future: Future[View] = Future()
-        view = self.views().get(name)
-        self._resets.put((name, view.run if view else 0, future))
-        return future
-
-    def replace(self, blueprints: list[Blueprint]) -> tuple[list[str], list[str]]:
-        """As `Agent.replace`, for this replica alone."""
-        if not self._restored or not self._holdings.flush():
-            raise StoreError(f"topic {self._log.topic} does not answer")
-        old, board = self._board.dossiers(), Board(blueprints, self._log)
-        self._join(board)
-        new = board.dossiers()
-        self._notifies &= all(dossier.exists for dossier in new.values())
-        self._board, self._loaded = board, time.monotonic()
-        self._publish()
-        return [name for name in new if name not in old], [name for name in old if name not in new]
-
-    def _join(self, board: Board) -> None:
-        dossiers = board.dossiers().values()
-        if problems := [str(changed(d.name, d.changes)) for d in dossiers if d.changes]:
-            raise UserError("\n".join(problems))
-        topics = {topic for d in dossiers for topic in d.blueprint.definition.topics}
-        self._member.subscribe({self._log.topic, *topics})
-
-    def _work(self) -> None:
+    def _assign(self) -> bool:
+        self._store.check()
+        if not self._restored:
+            if not self._store.wait(lambda: self._store.restored, 0.1):
+                return False
+            self._subscribe(self._cache)
+            self._restored = True
+            log.info("restored from topic %s", self._store.topic)
         owned = self._member.owned
         self._member.poll()
         if self._member.owned - owned:
-            # This only saves work: a part that begins from an outdated tally can store nothing.
+            # This only saves work: a task that begins from an outdated checkpoint stores nothing.
             with suppress(StoreError):
-                self._log.sync(_HAND_OVER_SECONDS / 2)
-        dossiers, owned = self._board.dossiers(), self._member.owned
-        self._holdings.follow(dossiers, owned)
-        self._holdings.consume()
-        if (began := time.monotonic()) >= self._checkpoint_due:
-            self._member.commit(self._holdings.stored())
-            self._holdings.save()
-            # On the same tick of the wall clock, so that one verdict covers all replicas' tallies.
-            tick = self._interval - (time.time() - (time.monotonic() - began)) % self._interval
-            self._checkpoint_due = due(began, tick)
-        if (began := time.monotonic()) >= self._duties_due:
-            dossiers, survey = self._board.dossiers(), self._source.survey
+                self._store.sync(_HAND_OVER_SECONDS / 2)
+        self._own.follow(self._cache.states(), self._member.owned)
+        return True
+
+    def _judge(self) -> None:
+        if (began := time.monotonic()) >= self._jobs_due:
+            states, metadata = self._cache.states(), self._own.source.metadata
             # A monitor that begins at the latest offsets needs those of now.
-            self._duties.do(dossiers, owned, survey if survey.began > self._loaded else Survey())
-            self._notifies = all(dossier.exists for dossier in dossiers.values())
-            self._duties_due = due(began, _DUTY_SECONDS, rest=1)
+            fresh = metadata if metadata.began > self._loaded else ClusterMetadata()
+            self._jobs.do(states, self._member.owned, fresh)
+            self._notifies = all(state.exists for state in states.values())
+            self._jobs_due = due(began, _JOB_SECONDS, rest=1)
 
-    def _hand_over(self) -> None:
-        self._holdings.flush(_HAND_OVER_SECONDS)
+    def _checkpoint_interval(self, began: float) -> float:
+        """Until the next tick of the wall clock, so that one merge covers every replica."""
+        interval = self._config.checkpoint_interval
+        return interval - (time.time() - (time.monotonic() - began)) % interval
 
-    def _publish(self) -> None:
-        old, self.snapshot = self.snapshot.views, self._snapshot()
-        for name, view in self.snapshot.views.items():
-            if (before := old.get(name)) and before is not view:
-                known = before.monitor.events() if before.run == view.run else ()
-                told = {(event.kind, event.number) for event in known}
-                for event in view.monitor.events():
-                    if (event.kind, event.number) not in told:
-                        announce(name, event)
+    def _checkpoint(self) -> None:
+        self._member.commit(self._own.stored())
+        self._own.save()
+
+    def _flush(self) -> bool:
+        return self._own.flush()
+
+    def _reset(self, monitor: str, group: str | None, run: int) -> None:
+        def next_run(state: MonitorState) -> Manifest | None:
+            now = state.manifest if group is None else state.manifest.groups.get(group)
+            if now is None or not state.fits:
+                name = state.definition.name_of(group or "")
+                raise StoreError(f"monitor {name!r} is gone, or has another definition by now")
+            # If the run has moved on, a reset through another replica has done the job.
+            return manifests.after_reset(state, group, metadata) if now.run == run else None
+
+        self._store.sync(_HAND_OVER_SECONDS)
+        metadata = self._own.source.fresh_metadata()
+        manifests.amend(self._cache.states()[monitor], next_run)
+
+    def _replace(self, factories: list[MonitorFactory]) -> None:
+        if not self._restored or not self._flush():
+            raise StoreError(f"topic {self._store.topic} does not answer")
+        self._subscribe(cache := ViewCache(factories, self._store))
+        self._notifies &= all(state.exists for state in cache.states().values())
+        self._cache, self._loaded = cache, time.monotonic()
+
+    def _subscribe(self, cache: ViewCache) -> None:
+        states = cache.states().values()
+        check_unchanged({state.name: state.changes for state in states})
+        topics = {topic for state in states for topic in state.definition.topics}
+        self._member.subscribe({self._store.topic, *topics})
 
     def _snapshot(self) -> Snapshot:
-        dossiers = self._board.dossiers().values() if self._restored else ()
-        return Snapshot(
-            views=self.views() if self._restored else {},
-            lag=self._source.lag(self._holdings.readers),
-            kafka_up=self._restored and self._source.up,
-            placed=all(dossier.placed or dossier.changes for dossier in dossiers),
-            checkpoint_failures=self._holdings.failures,
-            checkpoint_seconds=self._holdings.save_seconds,
-            durable_at=self._holdings.durable_at if self._restored else self._loaded,
-            taken_at=time.monotonic(),
-            reloaded=self.reloaded,
-            restoring=not self._restored,
-            joining=not self._member.joined,
-        )
-
-    def _reset(self, name: str, run: int, future: Future[View]) -> None:
-        if not future.set_running_or_notify_cancel():
-            return
-        monitor, slash, group = name.partition("/")
-
-        def next_run(dossier: Dossier) -> Charter | None:
-            now = dossier.charter.seats.get(group) if slash else dossier.charter
-            if now is None or not dossier.fits:
-                raise StoreError(f"monitor {name!r} is gone, or has another definition by now")
-            if now.run != run:
-                return None
-            return manifests.after_reset(dossier, group if slash else None, survey)
-
-        try:
-            if name not in self.views():
-                raise StoreError(f"monitor {name!r} is no longer there")
-            self._log.sync(_HAND_OVER_SECONDS)
-            survey = self._source.fresh_survey()
-            manifests.amend(self._board.dossiers()[monitor], next_run)
-        except StoreError as error:
-            future.set_exception(error)
-            return
-        log.info("monitor %r was reset", name)
-        shown = self.snapshot.views.get(name)
-        self._publish()
-        future.set_result(self.snapshot.views.get(name) or shown or self.snapshot.views[monitor])
+        if not self._restored:
+            return replace(super()._snapshot(), kafka_up=False, restoring=True, joining=True)
+        self._placed = all(state.placed or state.changes for state in self._cache.states().values())
+        self._durable_at = self._own.durable_at
+        return replace(super()._snapshot(), joining=not self._member.joined)

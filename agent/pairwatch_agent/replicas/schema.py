@@ -1,103 +1,102 @@
-"""The values of one monitor in the state topic. They are stored as MessagePack, under these names.
+"""The values of one monitor in the state topic, stored as MessagePack. Times are Unix seconds."""
 
-Times are Unix seconds.
-"""
+from msgspec import field
 
-import msgspec
-
+from pairwatch_agent.kafka.cursor import Position
 from pairwatch_agent.pipeline.counts import Counts
-from pairwatch_agent.standalone.schema import Place
+from pairwatch_agent.pipeline.joins.watermarks import Latest
+from pairwatch_agent.stored import Stored
 
 
-class Seat(msgspec.Struct, frozen=True, kw_only=True):
-    """A group, or the one lane of a monitor that has none."""
+class GroupEntry(Stored, frozen=True, kw_only=True):
+    """A group's id and present run. A monitor without groups has one entry too."""
 
-    number: int
-    """Never used again within the era."""
+    id: int = field(name="number")
+    """Never used again within the epoch."""
     run: int
     started: float
     inherited: Counts = Counts()
     """The rows that were judged before the state moved to Kafka."""
 
     @property
-    def term(self) -> tuple[int, int]:
-        return self.number, self.run
+    def version(self) -> tuple[int, int]:
+        return self.id, self.run
 
 
-class Charter(msgspec.Struct, frozen=True, kw_only=True):
-    """What all replicas must agree on, and any of them may change."""
+class Manifest(Stored, frozen=True, kw_only=True):
+    """A monitor's definition, run, groups and start offsets, which all replicas agree on."""
 
     definition: bytes
     """JSON of whatever in the config decides the readings."""
-    by_partition: bool
-    era: int
+    per_partition: bool = field(name="by_partition")
+    epoch: int = field(name="era")
     """Raised by `reset --config`, which leaves every other value behind. 0 after a migration."""
     run: int
     started: float
     crossings: int = 0
-    """Those of seats that are gone."""
-    starts: dict[str, Place] = {}
-    """By topic, where the era begins."""
-    ends: dict[str, Place] = {}
+    """Those of groups that are gone."""
+    starts: dict[str, Position] = field(default_factory=dict)
+    """By topic, where the epoch begins."""
+    ends: dict[str, Position] = field(default_factory=dict)
     """By topic, the ends at the last reset. The run begins no later."""
-    seats: dict[str, Seat] = {}
-    seats_ever: int = 0
+    groups: dict[str, GroupEntry] = field(default_factory=dict, name="seats")
+    next_group_id: int = field(default=0, name="seats_ever")
 
 
-class Fit(msgspec.Struct, frozen=True):
-    """What the shards of one seat and run have in common."""
+class SharedCalibration(Stored, frozen=True):
+    """The column types and the calibration that all shards of one group's run use."""
 
-    shapes: list[int]
+    types: list[int] = field(name="shapes")
     calibration: bytes | None
 
 
-class Share(msgspec.Struct, frozen=True, kw_only=True):
-    """One seat's rows in one part."""
+class ShardCheckpoint(Stored, frozen=True, kw_only=True):
+    """One group's state in one partition."""
 
-    term: tuple[int, int]
-    serial: int
-    """That of the part when this last changed."""
+    group_version: tuple[int, int] = field(name="term")
+    version: int = field(name="serial")
+    """The partition checkpoint's version when this group last changed."""
     shard: bytes
-    lane: bytes
-    """JSON of counts, waiting records, and the layout of the records."""
-    shapes: list[int]
+    branch: bytes = field(name="lane")
+    """JSON of counts, waiting records and column types, as `Branch.state` gives them."""
+    types: list[int] = field(name="shapes")
     counts: Counts
-    heard: float
-    accepted: float | None
+    last_record_at: float = field(name="heard")
+    last_row_at: float | None = field(name="accepted")
 
 
-class Tally(msgspec.Struct, frozen=True, kw_only=True):
-    """The checkpoint of a part: all that it has read in this run, and how far that is."""
+class PartitionCheckpoint(Stored, frozen=True, kw_only=True):
+    """All that one task has read in this run, and how far that is."""
 
     run: int
-    places: dict[str, Place]
+    positions: dict[str, Position] = field(name="places")
     counts: Counts
-    """The records that are in no share."""
-    clock: dict[str, dict[int, tuple[float, float]]] = {}
-    shares: dict[str, Share] = {}
+    """The records that are in no shard."""
+    watermarks: Latest = field(default_factory=dict, name="clock")
+    shards: dict[str, ShardCheckpoint] = field(default_factory=dict, name="shares")
 
 
-class Verdict(msgspec.Struct, frozen=True, kw_only=True):
-    """The judged sum of a seat's shares."""
+class MergedState(Stored, frozen=True, kw_only=True):
+    """The sum of a group's shards, after it was tested."""
 
     run: int
     basis: dict[str, int]
-    """The serial of each value that went into it."""
-    panel: bytes
+    """The version of each value that went into it."""
+    merger: bytes = field(name="panel")
     crossed: bool
     crossings: int
     """Those of earlier runs too."""
-    shapes: list[int] | None
+    types: list[int] | None = field(name="shapes")
     counts: Counts
-    heard: float
-    accepted: float | None
+    last_record_at: float = field(name="heard")
+    last_row_at: float | None = field(name="accepted")
     rate: tuple[float, float] = (0.0, 0.0)
-    point_times: dict[int, float] = {}
-    event_times: dict[str, float] = {}
+    point_times: dict[int, float] = field(default_factory=dict)
+    event_times: dict[str, float] = field(default_factory=dict)
 
 
-class Totals(msgspec.Struct, frozen=True):
-    """Of a monitor with groups."""
+class Totals(Stored, frozen=True):
+    """The counts of a monitor with groups, over all of them."""
 
     run: int
     counts: Counts

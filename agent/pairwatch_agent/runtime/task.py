@@ -1,107 +1,112 @@
-"""A pipeline with its place in Kafka: what a single agent's monitor and a replica's part share."""
+"""One monitor's pipeline, with its offsets in Kafka."""
 
-import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from typing import Generic
 
-from pairwatch.reading import Event
-from pairwatch_agent.kafka.cursor import Cursor
-from pairwatch_agent.kafka.source import Readers, Source
+from pairwatch_agent.kafka.cursor import Cursor, Position
 from pairwatch_agent.logs import Throttle, log
 from pairwatch_agent.pipeline.counts import Counts
-from pairwatch_agent.pipeline.factory import Blueprint
-from pairwatch_agent.pipeline.feed import Rejection
-from pairwatch_agent.pipeline.joins.watermarks import Clock, Lag, lagging
+from pairwatch_agent.pipeline.factory import MonitorFactory
+from pairwatch_agent.pipeline.feed import M
+from pairwatch_agent.pipeline.joins.watermarks import Lag, Latest, Watermarks, lagging
 from pairwatch_agent.pipeline.pipeline import WHOLE, Pipeline
 from pairwatch_agent.records.batch import Batch
+from pairwatch_agent.records.rejections import EXPIRED
 
-EXPIRED = "expired"
-_SETTLE_SECONDS = 0.2
+_TICK_SECONDS = 0.2
 _CROWDED = 0.5
 
 Rejecter = Callable[[Batch, int, str, str, str], None]
-"""Takes the batch, a place in it, the monitor, the reason and the detail."""
-News = list[tuple[str, Event]]
-"""Crossings and clearings, each with the name of its monitor or group."""
+"""Takes the batch, an index in it, the monitor, the reason and the detail."""
 
 
-class Worker(ABC):
-    """Counts each record of its topics, or of one partition, once. For the consumer's thread."""
+class Task(ABC, Generic[M]):
+    """Counts each record of one monitor's topics, or of one partition, exactly once."""
 
-    def __init__(
-        self, blueprint: Blueprint, pipeline: Pipeline, partition: int | None = None
-    ) -> None:
-        definition = blueprint.definition
-        self.blueprint, self.name, self._pipeline = blueprint, definition.name, pipeline
+    def __init__(self, factory: MonitorFactory, empty: M, partition: int | None = None) -> None:
+        """Each group begins with a copy of `empty`."""
+        self.factory, self.name, definition = factory, factory.name, factory.definition
+        self._pipeline = Pipeline(definition, lambda: factory.new_feed(empty.copy()), self._admit)
+        self._pipeline.touched.clear()
         self.cursors = {
-            t: Cursor(self.name, t, self._moved, partition, blueprint.fields)
+            t: Cursor(self.name, t, self._moved, partition, factory.fields)
             for t in definition.topics
         }
-        self._clock = Clock(definition.pairing.max_wait if definition.pairing else 0)
-        self._settled = 0.0
+        self._watermarks = Watermarks(definition.join.max_wait if definition.join else 0)
+        self._ticked_at = 0.0
         self._throttle = Throttle(burst=3, seconds=60)
 
     @property
-    def keeps_time(self) -> bool:
-        """Whether `settle` has anything to do."""
-        return bool(self.blueprint.definition.pairing or self.blueprint.definition.grouping)
+    def needs_ticks(self) -> bool:
+        """Whether `on_tick` has anything to do."""
+        return bool(self.factory.definition.join or self.factory.definition.grouping)
 
-    def adopt(self, blueprint: Blueprint) -> None:
+    def adopt(self, factory: MonitorFactory) -> None:
         """Take a definition that differs only in what leaves the evidence valid."""
-        self.blueprint, self._pipeline.definition = blueprint, blueprint.definition
-        if pairing := blueprint.definition.pairing:
-            self._clock.max_wait = pairing.max_wait
-            for lane in self._pipeline.lanes.values():
-                if lane.joiner:
-                    lane.joiner.rule = pairing
+        self.factory, self._pipeline.definition = factory, factory.definition
+        if join := factory.definition.join:
+            self._watermarks.max_wait = join.max_wait
+            for branch in self._pipeline.branches.values():
+                if branch.joiner:
+                    branch.joiner.rule = join
 
-    def take(self, batch: Batch, now: float, reject: Rejecter | None = None) -> News:
-        """Count the records it has not seen yet."""
+    def positions(self) -> dict[str, Position]:
+        return {topic: Position(c.offsets, c.topic_id) for topic, c in self.cursors.items()}
+
+    def take(self, batch: Batch, now: float, reject: Rejecter | None = None) -> bool:
+        """Count the records that it has not seen yet. True if a group crossed or cleared."""
         cursor = self.cursors[batch.topic]
-        batch = batch.unseen(cursor.offsets or {})
-        if not batch.offsets:
-            return []
-        for rejection in self._pipeline.take(batch, now):
-            self._log(batch, rejection, now)
+        own = batch if cursor.partition is None else batch.by_partition.get(cursor.partition)
+        if own is None or not (batch := own.unseen(cursor.offsets or {})).offsets:
+            return False
+        for at, reason, detail in self._pipeline.take(batch, now):
+            if (suffix := self._throttle.admit(reason, now)) is not None:
+                what = self.name, batch.locate(at), reason, detail, suffix
+                log.warning("monitor %r skipped the record at %s: %s: %s%s", *what)
             if reject:
-                reject(batch, rejection.index, self.name, rejection.reason, rejection.detail)
-        if self.blueprint.definition.pairing:
-            self._clock.note(batch, now)
+                reject(batch, at, self.name, reason, detail)
+        if self.factory.definition.join:
+            self._watermarks.note(batch, now)
         cursor.move(batch.ends)
-        return self._news(now)
+        return self._catch_up(now)
 
-    def settle(self, lag: Lag, now: float) -> News:
-        """Pair or drop waiting records, and retire idle groups."""
-        pairing = self.blueprint.definition.pairing
-        crowded = pairing and max(self._pipeline.fullest()) >= _CROWDED
-        if not crowded and abs(now - self._settled) < _SETTLE_SECONDS:
-            return []
-        self._settled = now
-        if pairing:
-            self._pipeline.settle(self._clock.progress(self.cursors.values(), lag, now), now)
-        news = self._news(now)
+    def on_tick(self, lag: Lag, now: float) -> bool:
+        """Pair or drop waiting records, and retire idle groups. True as for `take`."""
+        join = self.factory.definition.join
+        crowded = join and max(self._pipeline.fullest()) >= _CROWDED
+        if not crowded and abs(now - self._ticked_at) < _TICK_SECONDS:
+            return False
+        self._ticked_at = now
+        if join:
+            self._pipeline.on_tick(self._watermarks.progress(self.cursors.values(), lag, now), now)
+        urgent = self._catch_up(now)
         self._retire(lag, now)
-        return news
+        return urgent
 
-    def wish(self, lag: Lag, now: float) -> tuple[str, str] | None:
+    def topic_to_pause(self, lag: Lag, now: float) -> tuple[str, str] | None:
         """A topic that is so far ahead that it should pause, and the topic it would wait for."""
-        pairing, waiting = self.blueprint.definition.pairing, self._pipeline.fullest()
-        if not pairing or len(self.cursors) < 2 or max(waiting) < _CROWDED:
+        join, waiting = self.factory.definition.join, self._pipeline.fullest()
+        if not join or len(self.cursors) < 2 or max(waiting) < _CROWDED:
             return None
-        ahead, behind = pairing.arms if waiting[0] >= waiting[1] else reversed(pairing.arms)
-        flowing = self._clock.flowing(behind, now)
+        ahead, behind = join.arms if waiting[0] >= waiting[1] else reversed(join.arms)
+        flowing = self._watermarks.flowing(behind, now)
         return (ahead, behind) if lagging(self.cursors[behind], lag) and flowing else None
 
     @abstractmethod
-    def _news(self, now: float) -> News:
-        """Catch up with the lanes that the pipeline has touched."""
+    def _admit(self, groups: list[str]) -> None:
+        """Open a branch for each of these new groups that there is room for."""
+
+    @abstractmethod
+    def _updated(self, group: str, now: float) -> bool:
+        """React to a group's new records. True if it crossed or cleared."""
 
     @abstractmethod
     def _changed(self, group: str) -> None:
         """Note that there is something to save."""
 
     def _retire(self, lag: Lag, now: float) -> None:
-        """Only a worker that sees the whole topic can tell that a group is idle."""
+        """Only a task that sees the whole topic can tell that a group is idle."""
         return
 
     def _moved(self, expired: int) -> None:
@@ -109,32 +114,14 @@ class Worker(ABC):
             self._pipeline.counts += Counts(rejected={EXPIRED: expired})
         self._changed(WHOLE)
 
-    def _log(self, batch: Batch, rejection: Rejection, now: float) -> None:
-        at, reason, detail = rejection
-        if (suffix := self._throttle.admit(reason, now)) is not None:
-            what = self.name, batch.place(at), reason, detail, suffix
-            log.warning("monitor %r skipped the record at %s: %s: %s%s", *what)
+    def _catch_up(self, now: float) -> bool:
+        urgent = False
+        for group in sorted(self._pipeline.touched):
+            self._changed(group)
+            urgent |= self._updated(group, now)
+        self._pipeline.touched.clear()
+        return urgent
 
-
-class Pacer:
-    """Lets workers pair what has waited, and pauses the topics that have run ahead."""
-
-    def __init__(self, source: Source) -> None:
-        self._source = source
-        self._held: set[str] = set()
-
-    def settle(self, workers: Iterable[Worker], readers: Readers) -> News:
-        workers = [worker for worker in workers if worker.keeps_time]
-        lag: Lag = self._source.lag(readers) if workers and self._source.up else {}
-        now = time.time()
-        news = [item for worker in workers for item in worker.settle(lag, now)]
-        held, awaited = set[str](), set[str]()
-        for ahead, behind in filter(None, (worker.wish(lag, now) for worker in workers)):
-            # Monitors that wait for each other's topics must not stop both.
-            if ahead not in awaited and behind not in held:
-                held.add(ahead)
-                awaited.add(behind)
-        if held or self._held:
-            self._source.hold(held)
-        self._held = held
-        return news
+    def _resume(self, counts: Counts, watermarks: Latest) -> None:
+        self._pipeline.counts = counts
+        self._watermarks.latest = {topic: dict(own) for topic, own in watermarks.items()}

@@ -1,188 +1,74 @@
-"""The consumer's loop: poll, update, checkpoint, publish."""
+"""The runtime of a single agent: its tasks judge as they read, and SQLite stores them."""
 
-import queue
 import time
-from collections import defaultdict
-from collections.abc import Callable, Mapping
-from concurrent.futures import Future
+from collections.abc import Mapping
 
-from pairwatch.reading import Event
-from pairwatch_agent.kafka.source import Readers, Source
-from pairwatch_agent.logs import Throttle, log
-from pairwatch_agent.pipeline.factory import Blueprint
-from pairwatch_agent.runtime.snapshot import Snapshot, View
-from pairwatch_agent.runtime.task import News, Pacer
-from pairwatch_agent.standalone.restoring import check_unchanged, restore
-from pairwatch_agent.standalone.schema import Store, StoreError
-from pairwatch_agent.standalone.task import Tracker
-
-PUBLISH_SECONDS = 0.18
-# With very many monitors, chores are spaced out until each takes a fifth of the time at most.
-_REST_PER_CHORE = 4
+from pairwatch_agent.config import Config
+from pairwatch_agent.errors import StoreError
+from pairwatch_agent.kafka.source import Source
+from pairwatch_agent.pipeline.factory import MonitorFactory
+from pairwatch_agent.runtime.loop import Runtime
+from pairwatch_agent.runtime.manager import TaskManager
+from pairwatch_agent.runtime.restoring import check_unchanged
+from pairwatch_agent.runtime.views import View
+from pairwatch_agent.standalone.restoring import restore
+from pairwatch_agent.standalone.sqlite import SqliteStore
+from pairwatch_agent.standalone.task import StandaloneTask
 
 
-class Agent:
-    """One thread calls `run`. Any thread may read `snapshot` and call `request_reset`."""
+class StandaloneAgent(Runtime):
+    """Runs one task for each monitor, and saves them all in one transaction."""
 
     def __init__(
-        self,
-        trackers: Mapping[str, Tracker],
-        source: Source,
-        store: Store,
-        checkpoint_interval: float,
+        self, config: Config, tasks: dict[str, StandaloneTask], source: Source, store: SqliteStore
     ) -> None:
-        self._trackers, self._source, self._store = dict(trackers), source, store
-        self._readers = self._by_topic()
-        self._checkpoint_interval = checkpoint_interval
-        self._resets: queue.SimpleQueue[tuple[str, Future[View]]] = queue.SimpleQueue()
-        self._throttle = Throttle(burst=1, seconds=30)
-        self._failures, self._checkpoint_seconds = 0, 0.0
-        self._placed = False
-        self._pacer = Pacer(source)
-        self.reloaded = True
-        self._durable_at = self._checkpoint_due = self._publish_due = time.monotonic()
-        self.snapshot = self._snapshot()
+        self._store, self._own = store, TaskManager[str, StandaloneTask](source)
+        self._own.assign(tasks)
+        super().__init__(config, self._own, store.blobs)
 
-    def run(self, stopping: Callable[[], bool]) -> bool:
-        """Work until `stopping()`. True if the last checkpoint holds everything that was read.
-
-        An exception leaves without a checkpoint, as a crash would: a batch may be half counted.
-        """
-        while not stopping():
-            urgent = self._source.follow(self._readers) or self._consume()
-            if urgent or time.monotonic() >= self._checkpoint_due:
-                self._checkpoint()
-            if urgent or time.monotonic() >= self._publish_due:
-                self._publish()
-            while not self._resets.empty():
-                self._reset(*self._resets.get())
-        return self._checkpoint()
-
-    def request_reset(self, name: str) -> Future[View]:
-        """The future gives the new run once it is durable, or raises StoreError."""
-        future: Future[View] = Future()
-        self._resets.put((name, future))
-        return future
-
-    def replace(self, blueprints: list[Blueprint]) -> tuple[list[str], list[str]]:
-        """Run these monitors from now on, and return the names added and removed.
-
-        Only on the consumer's thread. After a UserError or StoreError nothing has changed.
-        """
-        old, wanted = self._trackers, {each.definition.name: each for each in blueprints}
-        added = [name for name in wanted if name not in old]
-        removed = [name for name in old if name not in wanted]
-        kept = [name for name in wanted if name in old]
-        for name in kept:
-            check_unchanged(wanted[name], old[name].blueprint.identity)
-        new = restore([wanted[name] for name in added], self._store.load()) if added else {}
-        self._save([old[name] for name in removed])
-        for name in kept:
-            old[name].adopt(wanted[name])
-        self._trackers = {name: old.get(name) or new[name] for name in wanted}
-        self._readers = self._by_topic()
-        self._placed &= not added
-        self._publish()
-        return added, removed
-
-    def _consume(self) -> bool:
-        """Give one poll's records to the monitors. True if one crossed or cleared."""
-        news: News = []
-        reject = self._source.reject if self._source.wants_rejects else None
-        for batch in self._source.poll():
-            now = time.time()
-            for cursor in self._readers.get(batch.topic, ()):
-                news += self._trackers[cursor.name].take(batch, now, reject)
-        news += self._pacer.settle(self._trackers.values(), self._readers)
-        for name, event in news:
-            announce(name, event)
-        return bool(news)
-
-    def _checkpoint(self) -> bool:
-        began = time.monotonic()
-        changed = [tracker for tracker in self._trackers.values() if tracker.unsaved]
+    def _flush(self) -> bool:
+        began, own = time.monotonic(), self._own
+        changed = [task for task in own.tasks.values() if task.unsaved]
         try:
             self._save(changed)
         except StoreError:
-            self._checkpoint_due = due(began, self._checkpoint_interval)
             return False
         if changed:
-            self._checkpoint_seconds = time.monotonic() - began
-        self._source.commit(self._readers)
-        self._placed = all(c.offsets is not None for each in self._readers.values() for c in each)
+            own.checkpoint_seconds = time.monotonic() - began
+        own.source.commit(own.cursors)
+        self._placed = all(c.offsets is not None for each in own.cursors.values() for c in each)
         self._durable_at = began
-        self._checkpoint_due = due(began, self._checkpoint_interval)
         return True
 
-    def _save(self, trackers: list[Tracker]) -> None:
+    _checkpoint = _flush
+
+    def _build_views(self) -> Mapping[str, View]:
+        return {n: view for task in self._own.tasks.values() for n, view in task.views().items()}
+
+    def _reset(self, monitor: str, group: str | None, run: int) -> None:
+        new = self._own.tasks[monitor].after_reset(group)
+        self._save([new])
+        self._own.assign(self._own.tasks | {monitor: new})
+
+    def _replace(self, factories: list[MonitorFactory]) -> None:
+        old, wanted = self._own.tasks, {factory.name: factory for factory in factories}
+        kept = [name for name in wanted if name in old]
+        check_unchanged({name: wanted[name].changes(old[name].factory.identity) for name in kept})
+        added = [factory for factory in factories if factory.name not in old]
+        new = restore(added, self._store.load()) if added else {}
+        self._save([task for name, task in old.items() if name not in wanted])
+        for name in kept:
+            old[name].adopt(wanted[name])
+        self._own.assign({name: old.get(name) or new[name] for name in wanted})
+        self._placed &= not added
+
+    def _save(self, tasks: list[StandaloneTask]) -> None:
         try:
-            if trackers:
-                if not self._source.flush():
-                    raise StoreError("rejected records have not reached the dead-letter topic")
-                self._store.save([row for tracker in trackers for row in tracker.checkpoints()])
+            if tasks:
+                self._own.source.flush()
+                self._store.save([row for task in tasks for row in task.checkpoints()])
         except StoreError as error:
-            self._failures += 1
-            self._throttle.warn("checkpoint", f"the checkpoint failed: {error}")
+            self._own.failed(f"the checkpoint failed: {error}")
             raise
-        for tracker in trackers:
-            tracker.saved()
-
-    def _publish(self) -> None:
-        began = time.monotonic()
-        self.snapshot = self._snapshot()
-        self._publish_due = due(began, PUBLISH_SECONDS)
-
-    def _snapshot(self) -> Snapshot:
-        return Snapshot(
-            views={n: view for t in self._trackers.values() for n, view in t.views().items()},
-            lag=self._source.lag(self._readers),
-            kafka_up=self._source.up,
-            placed=self._placed,
-            checkpoint_failures=self._failures,
-            checkpoint_seconds=self._checkpoint_seconds,
-            durable_at=self._durable_at,
-            taken_at=time.monotonic(),
-            reloaded=self.reloaded,
-        )
-
-    def _reset(self, name: str, future: Future[View]) -> None:
-        if not future.set_running_or_notify_cancel():
-            return
-        monitor, slash, group = name.partition("/")
-        old = self._trackers.get(monitor)
-        if old is None or name not in old.views():
-            future.set_exception(StoreError(f"monitor {name!r} is no longer there"))
-            return
-        new = old.after_reset(group if slash else None)
-        try:
-            self._save([new])
-        except StoreError as error:
-            future.set_exception(error)
-            return
-        log.info("monitor %r was reset at n = %d", name, old.views()[name].reading.n)
-        self._trackers[monitor] = new
-        self._readers = self._by_topic()
-        self._publish()
-        future.set_result(new.views()[name])
-
-    def _by_topic(self) -> Readers:
-        readers = defaultdict(list)
-        for tracker in self._trackers.values():
-            for topic, cursor in tracker.cursors.items():
-                readers[topic].append(cursor)
-        return dict(readers)
-
-
-def due(began: float, interval: float, rest: float = _REST_PER_CHORE) -> float:
-    """When to repeat a chore that has just ended."""
-    now = time.monotonic()
-    return max(began + interval, now + rest * (now - began))
-
-
-def announce(name: str, event: Event) -> None:
-    r = event.reading
-    figures = (
-        f"{value:.4g}" if value is not None else "?" for value in (r.estimate, r.low, r.high)
-    )
-    report = log.warning if event.kind == "crossed" else log.info
-    report("monitor %r %s at n = %d: estimate %s in [%s, %s]", name, event.kind, r.n, *figures)
+        for task in tasks:
+            task.unsaved.clear()

@@ -1,84 +1,58 @@
-"""One monitor's checkpoint, and what a store of them must promise."""
+"""The rows of the SQLite file: one for each monitor, and one for each of its groups."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple
 
-import msgspec
+from msgspec import field
 
+from pairwatch_agent.kafka.cursor import Position
 from pairwatch_agent.pipeline.counts import Counts
+from pairwatch_agent.pipeline.joins.watermarks import Latest
+from pairwatch_agent.pipeline.pipeline import WHOLE
+from pairwatch_agent.stored import Stored
 
 
-class Place(msgspec.Struct, frozen=True):
-    """A stored `Cursor`."""
-
-    offsets: dict[int, int] | None
-    topic_id: str | None
-
-
-class Chapter(msgspec.Struct, frozen=True, kw_only=True):
-    """The present run of a monitor without groups, or of one group. Times are Unix seconds."""
+class GroupCheckpoint(Stored, frozen=True, kw_only=True):
+    """The present run of one group, or of a monitor without groups. Times are Unix seconds."""
 
     run: int
     started: float
     crossings: int
     """Those of earlier runs too."""
-    lane: dict[str, Any]
-    """Counts, waiting records, and the layout of the records."""
+    branch: Any = field(name="lane")
+    """Counts, waiting records and column types, as `Branch.state` gives them."""
     point_times: dict[int, float]
     event_times: dict[str, float]
 
 
-class Ledger(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """All of a checkpoint but the monitor's own bytes. Stored as JSON under these names.
+class CheckpointMeta(Stored, frozen=True, kw_only=True):
+    """All of a checkpoint but the monitor's own bytes, stored as JSON.
 
-    A group's has only a `chapter`, and that of a monitor with groups has all else.
+    A group's has only `group`, and that of a monitor with groups has all else.
     """
 
-    definition: dict[str, Any] = {}
+    definition: dict[str, Any] = field(default_factory=dict)
     """Whatever in the config decides the readings."""
-    places: dict[str, Place] = {}
+    positions: dict[str, Position] = field(default_factory=dict, name="places")
     """By topic."""
     run: int = 1
     started: float = 0.0
     crossings: int = 0
     counts: Counts = Counts()
-    """The records that are in no chapter."""
-    clock: dict[str, dict[int, tuple[float, float]]] = {}
-    slots: dict[str, int] = {}
-    """Where each group is stored. A retired group's slot is used again, so nothing piles up."""
-    chapter: Chapter | None = None
+    """The records that are in no group."""
+    watermarks: Latest = field(default_factory=dict, name="clock")
+    row_ids: dict[str, int] = field(default_factory=dict, name="slots")
+    """Where each group is stored. A retired group's row is used again, so nothing piles up."""
+    group: GroupCheckpoint | None = field(default=None, name="chapter")
+
+    def row_names(self, monitor: str) -> dict[str, str]:
+        """The name of each group's row. No monitor's name has a slash."""
+        rows = {group: f"{monitor}/{row_id}" for group, row_id in self.row_ids.items()}
+        return {WHOLE: monitor} if self.group else rows
 
 
-def slot_name(monitor: str, slot: int) -> str:
-    """The name of a group's checkpoint. No monitor's name has a slash."""
-    return f"{monitor}/{slot}"
-
-
-@dataclass(frozen=True)
-class Checkpoint:
-    """A monitor's state and the offsets it has reached. It is right only as a whole."""
+class Checkpoint(NamedTuple):
+    """One row: a monitor's state and the offsets it has reached. It is right only as a whole."""
 
     name: str
-    ledger: Ledger
+    meta: CheckpointMeta
     monitor: bytes
-
-
-class StoreError(Exception):
-    """A write failed, and the store holds what it held before."""
-
-
-class Unconfirmed(StoreError):
-    """A write was sent, and may or may not arrive."""
-
-
-class Overtaken(StoreError):
-    """Another replica has changed the value since this one read it."""
-
-
-class Store(Protocol):
-    def load(self) -> Mapping[str, Checkpoint]:
-        """Every stored checkpoint, by name."""
-
-    def save(self, checkpoints: Sequence[Checkpoint]) -> None:
-        """Make all of these durable or none, and leave the others alone. Raises StoreError."""

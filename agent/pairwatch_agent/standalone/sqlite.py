@@ -1,20 +1,22 @@
 """Checkpoints in an SQLite file: one row per monitor, one transaction per save.
 
-A second table, made when first needed, is the notifier's shelf.
+A second table, made when first needed, is the blob store.
 """
 
 import hashlib
 import sqlite3
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import msgspec
 
-from pairwatch_agent.errors import UserError
+from pairwatch.errors import NewerStateError, StateError
+from pairwatch_agent import stored
+from pairwatch_agent.errors import StoreError, UserError
 from pairwatch_agent.logs import log
-from pairwatch_agent.standalone.schema import Checkpoint, Ledger, StoreError
+from pairwatch_agent.standalone.schema import Checkpoint, CheckpointMeta
 
 VERSION = 1
 APPLICATION_ID = int.from_bytes(b"PWch")
@@ -27,47 +29,44 @@ CREATE TABLE checkpoints (
 );
 COMMIT;
 """
-_SHELF = "CREATE TABLE IF NOT EXISTS shelf (key TEXT PRIMARY KEY, data BLOB, checksum TEXT)"
+_BLOB_TABLE = "CREATE TABLE IF NOT EXISTS shelf (key TEXT PRIMARY KEY, data BLOB, checksum TEXT)"
+_INSERT = "INSERT OR REPLACE INTO checkpoints VALUES (?, ?, ?, ?)"
 _UNTOUCHED = "It was left untouched: restore a backup, or move it away to begin afresh"
 
 
 class SqliteStore:
-    """A `Store` on an open connection. `open_store` makes one."""
+    """The checkpoints in an open file. `open_store` makes one."""
 
     def __init__(self, path: Path, connection: sqlite3.Connection) -> None:
         self._path, self._connection = path, connection
         self._turn = threading.Lock()
-        self.shelf = SqliteShelf(path, connection, self._turn)
+        self.blobs = SqliteBlobStore(path, connection, self._turn)
 
     def load(self) -> dict[str, Checkpoint]:
+        ask = self._connection.execute
         with self._turn, _reading(self._path):
-            (verdict,) = self._connection.execute("PRAGMA integrity_check(1)").fetchone()
-            if verdict != "ok":
-                raise _damaged(self._path, " ".join(verdict.split()))
-            query = "SELECT name, ledger, monitor, checksum FROM checkpoints"
-            return {row[0]: self._verified(*row) for row in self._connection.execute(query)}
+            (outcome,) = ask("PRAGMA integrity_check(1)").fetchone()
+            if outcome != "ok":
+                raise _damaged(self._path, " ".join(outcome.split()))
+            if len(ask("PRAGMA table_info(checkpoints)").fetchall()) > 4:
+                raise stored.newer("an unknown column")
+            rows = ask("SELECT name, ledger, monitor, checksum FROM checkpoints")
+            return {row[0]: self._verified(*row) for row in rows}
 
-    def save(self, checkpoints: Sequence[Checkpoint]) -> None:
+    def save(self, checkpoints: Iterable[Checkpoint]) -> None:
+        """Make all of these durable or none, and leave the others alone. Raises StoreError."""
         with self._turn, _writing(self._path, self._connection):
-            for checkpoint in checkpoints:
-                self._write(checkpoint)
+            for name, meta, monitor in checkpoints:
+                row = name, msgspec.json.encode(meta).decode(), monitor
+                self._connection.execute(_INSERT, (*row, _checksum(*row)))
 
-    def _write(self, checkpoint: Checkpoint) -> None:
-        row = checkpoint.name, msgspec.json.encode(checkpoint.ledger).decode(), checkpoint.monitor
-        self._connection.execute(
-            "INSERT OR REPLACE INTO checkpoints VALUES (?, ?, ?, ?)", (*row, _checksum(*row))
-        )
-
-    def _verified(self, name: str, ledger: str, monitor: bytes, checksum: str) -> Checkpoint:
-        if not isinstance(monitor, bytes) or checksum != _checksum(name, ledger, monitor):
+    def _verified(self, name: str, meta: str, monitor: bytes, checksum: str) -> Checkpoint:
+        if not isinstance(monitor, bytes) or checksum != _checksum(name, meta, monitor):
             raise _damaged(self._path, f"monitor {name!r} fails its checksum")
-        try:
-            return Checkpoint(name, msgspec.json.decode(ledger, type=Ledger), monitor)
-        except msgspec.MsgspecError as error:
-            raise _damaged(self._path, f"monitor {name!r}: {error}") from None
+        return Checkpoint(name, stored.read(meta, CheckpointMeta, msgspec.json.decode), monitor)
 
 
-class SqliteShelf:
+class SqliteBlobStore:
     """Bytes by key, for any thread. It takes turns with the checkpoints on their connection."""
 
     def __init__(self, path: Path, connection: sqlite3.Connection, turn: threading.Lock) -> None:
@@ -88,7 +87,7 @@ class SqliteShelf:
     def save(self, key: str, data: bytes) -> None:
         row = key, data, _checksum(key, "", data)
         with self._turn, _writing(self._path, self._connection):
-            self._connection.execute(_SHELF)
+            self._connection.execute(_BLOB_TABLE)
             self._connection.execute("INSERT OR REPLACE INTO shelf VALUES (?, ?, ?)", row)
 
 
@@ -98,6 +97,9 @@ def open_store(path: Path) -> Iterator[SqliteStore]:
     with _lock(path):
         if not _holds_state(path) and path.exists():
             log.warning("the state file %s is empty, so every monitor begins afresh", path)
+        if not path.exists():
+            with suppress(OSError):  # SQLite will name the cause.
+                path.touch(0o600)  # It holds rows of data. SQLite gives its journal the same mode.
         with _reading(path):
             connection = sqlite3.connect(
                 path, timeout=1, isolation_level=None, check_same_thread=False
@@ -155,12 +157,8 @@ def _holds_state(path: Path) -> bool:
             f"the state file {path} is another program's database. "
             "It was left untouched: set state to another path"
         )
-    version = int.from_bytes(header[60:64])
-    if version > VERSION:
-        raise UserError(
-            f"the state file {path} has format {version}, from a newer pairwatch; this one reads "
-            f"format {VERSION}. It was left untouched: upgrade pairwatch"
-        )
+    with _reading(path):
+        stored.check_format(int.from_bytes(header[60:64]), VERSION)
     return True
 
 
@@ -168,6 +166,10 @@ def _holds_state(path: Path) -> bool:
 def _reading(path: Path) -> Iterator[None]:
     try:
         yield
+    except NewerStateError as error:
+        raise stored.upgrade_needed(f"the state file {path}", error) from None
+    except StateError as error:
+        raise _damaged(path, str(error)) from None
     except UnicodeDecodeError:
         raise _damaged(path, "its schema is not text") from None
     except sqlite3.Error as error:
@@ -191,7 +193,7 @@ def _damaged(path: Path, problem: str) -> UserError:
     return UserError(f"the state file {path} is damaged ({problem}). {_UNTOUCHED}")
 
 
-def _checksum(name: str, ledger: str, monitor: bytes) -> str:
-    digest = hashlib.sha256(f"{name}\0{ledger}\0".encode())
+def _checksum(name: str, meta: str, monitor: bytes) -> str:
+    digest = hashlib.sha256(f"{name}\0{meta}\0".encode())
     digest.update(monitor)
     return digest.hexdigest()

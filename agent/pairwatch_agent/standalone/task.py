@@ -1,193 +1,172 @@
-"""One running monitor of the config, with its groups: its pipeline, journals and place in Kafka."""
+"""The task of a single agent: one monitor with its groups, read whole and judged as it goes."""
 
 import time
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import count
 
-from pairwatch import StateError
-from pairwatch_agent.logs import log
-from pairwatch_agent.pipeline.factory import Blueprint
-from pairwatch_agent.pipeline.feed import Feed
+from pairwatch import Monitor, StateError
+from pairwatch_agent.pipeline.factory import MonitorFactory
 from pairwatch_agent.pipeline.joins.watermarks import Lag, lagging
-from pairwatch_agent.pipeline.pipeline import GROUP_OVERFLOW, WHOLE, Pipeline
-from pairwatch_agent.records import decoding
-from pairwatch_agent.runtime.snapshot import View, parent_view
-from pairwatch_agent.runtime.task import EXPIRED, News, Worker
-from pairwatch_agent.standalone.journal import Journal
-from pairwatch_agent.standalone.schema import Checkpoint, Ledger, Place, slot_name
-
-REASONS = (*decoding.REASONS, *Feed.REASONS, GROUP_OVERFLOW, EXPIRED)
+from pairwatch_agent.pipeline.pipeline import WHOLE
+from pairwatch_agent.runtime.groups import GroupStatus, to_admit, to_restart, to_retire
+from pairwatch_agent.runtime.task import Task
+from pairwatch_agent.runtime.timeline import Timeline
+from pairwatch_agent.runtime.views import GroupRun, View, monitor_views
+from pairwatch_agent.standalone.schema import Checkpoint, CheckpointMeta, GroupCheckpoint
 
 
-class Tracker(Worker):
-    """Reads every partition, and judges as it goes."""
+class StandaloneTask(Task[Monitor]):
+    """Feeds each group's own `Monitor`, and turns them into views and checkpoints."""
 
-    def __init__(self, blueprint: Blueprint, run: int = 1, crossings: int = 0) -> None:
-        definition = blueprint.definition
-        super().__init__(blueprint, Pipeline(definition, blueprint.new_feed))
-        self.unsaved = True
-        self._run, self._started = run, time.time()
-        self._gone_crossings = crossings if definition.grouping else 0
-        self._journals = {
-            group: Journal(lane, run, crossings, self._started)
-            for group, lane in self._pipeline.lanes.items()
-        }
-        self._pipeline.touched.clear()
-        self._slots: dict[str, int] = {}
-        self._unsaved_groups: set[str] = set()
+    def __init__(self, factory: MonitorFactory, before: CheckpointMeta | None = None) -> None:
+        """A first run; or the run after `before`, with its offsets and its total of crossings."""
+        super().__init__(factory, factory.empty)
+        before = before or CheckpointMeta(run=0)
+        self._whole = GroupRun(factory.empty, before.run + 1, time.time(), before.crossings)
+        for topic, cursor in self.cursors.items():
+            if position := before.positions.get(topic):
+                cursor.offsets, cursor.topic_id = position.offsets, position.topic_id
+        self.runs: dict[str, GroupRun] = {}
+        if branch := self._pipeline.branches.get(WHOLE):
+            self.runs[WHOLE] = replace(self._whole, monitor=branch.feed.monitor)
+        self._row_ids: dict[str, int] = {}
+        self.unsaved = {WHOLE}
+        """The groups that have changed since the last checkpoint."""
+        self._group_views: dict[str, View] = {}
         self._views: dict[str, View] = {}
 
     @classmethod
-    def resumed(cls, blueprint: Blueprint, saved: Mapping[str, Checkpoint]) -> "Tracker":
+    def resumed(cls, factory: MonitorFactory, saved: Mapping[str, Checkpoint]) -> "StandaloneTask":
         """Go on from checkpoints that were made under the same definition. Raises StateError."""
-        name = blueprint.definition.name
-        ledger = saved[name].ledger
-        tracker = cls(blueprint, ledger.run)
-        tracker._place(ledger)
-        tracker._started, tracker._pipeline.counts = ledger.started, ledger.counts
-        tracker._slots = dict(ledger.slots)
-        tracker._clock.marks = {topic: dict(marks) for topic, marks in ledger.clock.items()}
-        rows = {group: slot_name(name, slot) for group, slot in ledger.slots.items()}
-        for group, row in (rows if blueprint.definition.grouping else {WHOLE: name}).items():
-            if row not in saved or (chapter := saved[row].ledger.chapter) is None:
-                raise StateError(f"the state of {blueprint.definition.name_of(group)!r} is missing")
-            lane = tracker._pipeline.open(group)
-            lane.feed.monitor = blueprint.saved_monitor(saved[row].monitor)
-            tracker._journals[group] = Journal.resumed(lane, chapter)
-        tracker._gone_crossings = ledger.crossings - tracker._crossings()
-        tracker._pipeline.touched.clear()
-        tracker.unsaved = False
-        return tracker
+        meta = saved[factory.name].meta
+        task = cls(factory, meta)
+        task._whole.number, task._whole.started = meta.run, meta.started
+        task._resume(meta.counts, meta.watermarks)
+        task._row_ids = dict(meta.row_ids)
+        for group, row in meta.row_names(factory.name).items():
+            if row not in saved or (own := saved[row].meta.group) is None:
+                raise StateError(f"the state of {factory.definition.name_of(group)!r} is missing")
+            branch = task._pipeline.open(group)
+            monitor = branch.feed.monitor = factory.saved_monitor(saved[row].monitor)
+            branch.restore(own.branch)
+            timeline = Timeline(own.point_times, own.event_times)
+            task.runs[group] = GroupRun(
+                monitor, own.run, own.started, own.crossings, branch.last_row_at, timeline
+            )
+        task._pipeline.touched.clear()
+        task.unsaved.clear()
+        return task
 
-    @classmethod
-    def following(cls, blueprint: Blueprint, ledger: Ledger) -> "Tracker":
-        """The run after a reset: no evidence, the same place in Kafka, the crossings' total."""
-        tracker = cls(blueprint, ledger.run + 1, ledger.crossings)
-        tracker._place(ledger)
-        return tracker
-
-    def after_reset(self, group: str | None) -> "Tracker":
-        """A tracker in which one group, or everything, begins a new run. This one is unchanged."""
+    def after_reset(self, group: str | None) -> "StandaloneTask":
+        """A task in which one group, or everything, begins a new run. This one is unchanged."""
         if group is None:
-            new = Tracker.following(self.blueprint, self._ledger())
-            journals = ((name, self._journals[name]) for name in self._slots)
-            groups = [name for name, j in journals if j.lane.feed.monitor.n or j.crossings]
+            new = StandaloneTask(self.factory, self._meta())
         else:
             rows = self.checkpoints(everything=True)
-            new, groups = Tracker.resumed(self.blueprint, {row.name: row for row in rows}), [group]
-            new._unsaved_groups = set(self._unsaved_groups)
+            new = StandaloneTask.resumed(self.factory, {row.name: row for row in rows})
+            new.unsaved = set(self.unsaved)
             new._close(group)
-        for name in groups:
-            old = self._journals[name]
+        for name in to_restart(self._row_ids, group, self._status):
             new._pipeline.open(name)
-            new._admit(name, old.run + 1, old.crossings, time.time())
-            new._gone_crossings -= old.crossings
-        new._news(time.time())
+            new._begin(name, self.runs[name].number + 1, self.runs[name].crossings, time.time())
+        new._catch_up(time.time())
         return new
 
-    def adopt(self, blueprint: Blueprint) -> None:
-        super().adopt(blueprint)
-        self._views = {}
+    def adopt(self, factory: MonitorFactory) -> None:
+        super().adopt(factory)
+        self._group_views, self._views = {}, {}
 
     def views(self) -> dict[str, View]:
         """The monitor by its name, then each group by its own."""
-        definition = self.blueprint.definition
-        for group in self._journals.keys() - self._views.keys():
-            journal = self._journals[group]
-            counts = journal.lane.counts() if group else self._pipeline.total()
-            self._views[group] = journal.view(replace(definition, name=journal.lane.name), counts)
-        groups = {group: self._views[group] for group in sorted(self._slots)}
-        if WHOLE not in self._views:
-            empty, total = self.blueprint.new_feed(), self._pipeline.total()
-            run = self._run, self._started, self._gone_crossings + self._crossings()
-            self._views[WHOLE] = parent_view(definition, empty, groups, total, *run)
-        return {view.definition.name: view for view in (self._views[WHOLE], *groups.values())}
+        if not self._views:
+            total, definition = self._pipeline.total(), self.factory.definition
+            for group in self.runs.keys() - self._group_views.keys():
+                run, branch = self.runs[group], self._pipeline.branches[group]
+                counts = branch.counts() if group else total
+                self._group_views[group] = run.view(definition, group, branch.feed, counts)
+            groups = dict(sorted(self._group_views.items()))
+            self._views = monitor_views(self.factory, self._whole, groups, total)
+        return self._views
 
     def view(self) -> View:
         return self.views()[self.name]
 
     def checkpoints(self, *, everything: bool = False) -> list[Checkpoint]:
         """The monitor's own and those of its changed groups, to be stored all or none."""
-        whole = self._journals.get(WHOLE)
-        monitor = whole.lane.feed.monitor.to_bytes() if whole else b""
-        rows = [Checkpoint(self.name, self._ledger(), monitor)]
-        for group, slot in self._slots.items():
-            if everything or group in self._unsaved_groups:
-                journal = self._journals[group]
-                ledger, monitor = (
-                    Ledger(chapter=journal.chapter()),
-                    journal.lane.feed.monitor.to_bytes(),
-                )
-                rows.append(Checkpoint(slot_name(self.name, slot), ledger, monitor))
+        meta = self._meta()
+        rows = [
+            Checkpoint(self.name, meta, self.runs[WHOLE].monitor.to_bytes() if meta.group else b"")
+        ]
+        for group, row in meta.row_names(self.name).items():
+            if group != WHOLE and (everything or group in self.unsaved):
+                own = CheckpointMeta(group=self.group_checkpoint(group))
+                rows.append(Checkpoint(row, own, self.runs[group].monitor.to_bytes()))
         return rows
 
-    def saved(self) -> None:
-        self.unsaved = False
-        self._unsaved_groups.clear()
-
-    def _ledger(self) -> Ledger:
-        whole = self._journals.get(WHOLE)
-        return Ledger(
-            definition=self.blueprint.identity,
-            places={t: Place(c.offsets, c.topic_id) for t, c in self.cursors.items()},
-            run=self._run,
-            started=self._started,
-            crossings=self._gone_crossings + self._crossings(),
+    def _meta(self) -> CheckpointMeta:
+        return CheckpointMeta(
+            definition=self.factory.identity,
+            positions=self.positions(),
+            run=self._whole.number,
+            started=self._whole.started,
+            crossings=self._whole.crossings,
             counts=self._pipeline.counts,
-            clock={topic: dict(marks) for topic, marks in self._clock.marks.items()},
-            slots=dict(self._slots),
-            chapter=whole.chapter() if whole else None,
+            watermarks=self._watermarks.latest,
+            row_ids=dict(self._row_ids),
+            group=self.group_checkpoint(WHOLE) if WHOLE in self.runs else None,
         )
 
-    def _crossings(self) -> int:
-        return sum(journal.crossings for journal in self._journals.values())
+    def group_checkpoint(self, group: str) -> GroupCheckpoint:
+        run = self.runs[group]
+        timeline = run.stamp()
+        return GroupCheckpoint(
+            run=run.number,
+            started=run.started,
+            crossings=run.crossings,
+            branch=self._pipeline.branches[group].state(),
+            point_times=timeline.points,
+            event_times=timeline.events,
+        )
 
-    def _place(self, ledger: Ledger) -> None:
-        for topic, cursor in self.cursors.items():
-            if place := ledger.places.get(topic):
-                cursor.offsets, cursor.topic_id = place.offsets, place.topic_id
+    def _status(self, group: str) -> GroupStatus:
+        view = self.views()[self.factory.definition.name_of(group)]
+        return GroupStatus(view.reading.n, view.crossings, view.reading.status == "crossed")
 
-    def _changed(self, group: str) -> None:
-        self.unsaved = True
-        self._unsaved_groups.add(group)
-        self._views.pop(group, None)
-        self._views.pop(WHOLE, None)
+    def _admit(self, groups: list[str]) -> None:
+        for group in to_admit(self.factory.definition, self._pipeline.branches, groups):
+            self._pipeline.open(group)
 
-    def _news(self, now: float) -> News:
-        news = []
-        for group in sorted(self._pipeline.touched):
-            if group not in self._journals:
-                self._admit(group, self._run, 0, now)
-            journal = self._journals[group]
-            news += [(journal.lane.name, event) for event in journal.news(now)]
-            self._changed(group)
-        self._pipeline.touched.clear()
-        return news
+    def _begin(self, group: str, number: int, crossings: int, now: float) -> GroupRun:
+        taken = set(self._row_ids.values())
+        self._row_ids[group] = next(row_id for row_id in count() if row_id not in taken)
+        self.runs[group] = GroupRun(self.factory.empty, number, now, crossings)
+        return self.runs[group]
 
-    def _admit(self, group: str, run: int, crossings: int, now: float) -> None:
-        self._journals[group] = Journal(self._pipeline.lanes[group], run, crossings, now)
-        taken = set(self._slots.values())
-        self._slots[group] = next(slot for slot in count() if slot not in taken)
+    def _updated(self, group: str, now: float) -> bool:
+        run = self.runs.get(group) or self._begin(group, self._whole.number, 0, now)
+        branch, before = self._pipeline.branches[group], run.crossings
+        if (monitor := branch.feed.monitor) is not run.monitor:  # The warm-up has begun again.
+            run = self.runs[group] = replace(run, monitor=self.factory.empty, timeline=Timeline())
+        run.advance(monitor, branch.last_row_at, now)
+        self._whole.crossings += run.crossings - before
+        return bool(run.timeline.new_events(monitor))
 
     def _retire(self, lag: Lag, now: float) -> None:
-        """Not while a group's records may lie unread, as after an outage; never a crossed one."""
-        if (grouping := self.blueprint.definition.grouping) is None:
-            return
-        after = grouping.retire_after
-        idle = [group for group, journal in self._journals.items() if journal.idle(now) > after]
-        if not idle or any(lagging(cursor, lag) for cursor in self.cursors.values()):
-            return
-        views = self.views()
-        for group in idle:
-            view = views[self._journals[group].lane.name]
-            if view.reading.status != "crossed":
-                what = view.definition.name, view.reading.n, after
-                log.info("monitor %r was retired at n = %d, after %g s without a record", *what)
-                self._close(group)
+        idle = {
+            group: now - max(branch.last_record_at, self.runs[group].started)
+            for group, branch in self._pipeline.branches.items()
+        }
+        all_read = not any(lagging(cursor, lag) for cursor in self.cursors.values())
+        for group in to_retire(self.factory.definition, idle, self._status, all_read):
+            self._close(group)
 
     def _close(self, group: str) -> None:
         self._pipeline.close(group)
-        self._gone_crossings += self._journals.pop(group).crossings
-        del self._slots[group]
+        del self.runs[group], self._row_ids[group]
         self._changed(group)
+
+    def _changed(self, group: str) -> None:
+        self.unsaved.add(group)
+        self._group_views.pop(group, None)
+        self._views = {}

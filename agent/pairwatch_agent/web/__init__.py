@@ -1,1 +1,1 @@
-"""The agent's HTTP server, what it serves, and the command line's client for it."""
+"""The agent's HTTP server, and the API and metrics that it serves."""

@@ -12,11 +12,10 @@ import msgspec
 from prometheus_client.exposition import choose_encoder
 
 from pairwatch.errors import suggestion
+from pairwatch_agent.errors import StoreError, Unconfirmed
 from pairwatch_agent.notify.notifier import Notifier
-from pairwatch_agent.replicas.replica import Replica
-from pairwatch_agent.runtime.snapshot import View
-from pairwatch_agent.standalone.agent import Agent
-from pairwatch_agent.standalone.schema import StoreError, Unconfirmed
+from pairwatch_agent.runtime.loop import Runtime
+from pairwatch_agent.runtime.views import View
 from pairwatch_agent.web import metrics
 from pairwatch_agent.web.documents import history_document, monitor_document
 
@@ -66,8 +65,10 @@ def _locate(route: str, method: str, views: Mapping[str, View]) -> tuple[str, st
 
 
 class Api:
+    """Answers a request from the runtime's latest snapshot."""
+
     def __init__(
-        self, agent: Agent | Replica, notifier: Notifier, token: str | None, token_for_reads: bool
+        self, agent: Runtime, notifier: Notifier, token: str | None, token_for_reads: bool
     ) -> None:
         self._agent, self._notifier = agent, notifier
         self._token, self._token_for_reads = token, token_for_reads

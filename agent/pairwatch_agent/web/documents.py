@@ -5,8 +5,8 @@ from typing import Any
 
 from pairwatch.reading import Point
 from pairwatch.report.verdict import verdict
-from pairwatch_agent.pipeline.pipeline import GROUP_OVERFLOW
-from pairwatch_agent.runtime.snapshot import View
+from pairwatch_agent.records.rejections import GROUP_OVERFLOW
+from pairwatch_agent.runtime.views import View
 
 _NAMED = 5
 
@@ -21,7 +21,7 @@ def monitor_document(view: View, now: float) -> dict[str, Any]:
         "status": view.status(now),
         "verdict": _verdict(view, now),
         "crossings": view.crossings,
-        "rejected": dict(view.rejected),
+        "rejected": dict(view.counts.rejected),
         "arm_counts": dict(zip(definition.live_arms, counts.arm_records, strict=False)),
         "waiting": counts.waiting,
         "unpaired": dict(zip(definition.live_arms, counts.unpaired, strict=False)),
@@ -39,7 +39,7 @@ def monitor_document(view: View, now: float) -> dict[str, Any]:
 
 
 def history_document(view: View) -> dict[str, Any]:
-    """The points end with the current reading."""
+    """A monitor's events and past readings, which end with the current one."""
     times, reading = view.timeline, view.reading
     past = (point for point in view.monitor.history() if point.n < reading.n)
     current = {field.name: getattr(reading, field.name) for field in fields(Point)}
@@ -66,7 +66,7 @@ def _verdict(view: View, now: float) -> str:
     if view.reading.status != "crossed" and view.groups is None:
         sentence = "There is no verdict on the present."
     cause = f"no record accepted for {_span(view.silence(now))}"
-    if view.definition.pairing:
+    if view.definition.join:
         cause = _silent(view, now) or f"no pair formed for {_span(view.silence(now))}"
         cause += f" ({_arm_counts(view)})"
     return f"Stale, with {cause}. {sentence}"
@@ -74,16 +74,16 @@ def _verdict(view: View, now: float) -> str:
 
 def _why_empty(view: View, now: float) -> str:
     counts = view.counts
-    if view.definition.pairing and any(counts.arm_records):
+    if view.definition.join and any(counts.arm_records):
         silent = _silent(view, now)
         return f"no pair has formed{f', with {silent}' if silent else ' yet'} ({_arm_counts(view)})"
-    if not view.rejected:
+    if not view.counts.rejected:
         if counts.filtered:
             return f"every record was filtered out ({counts.filtered:,} so far)"
         return "no record has arrived yet"
-    reason = max(view.rejected, key=view.rejected.__getitem__)
+    reason = max(view.counts.rejected, key=view.counts.rejected.__getitem__)
     return (
-        f"every record was rejected ({sum(view.rejected.values()):,} so far, "
+        f"every record was rejected ({sum(view.counts.rejected.values()):,} so far, "
         f"most often as {reason})"
     )
 
@@ -106,7 +106,7 @@ def _groups(view: View, now: float) -> str:
         if names:
             more = ", ..." * (len(names) > _NAMED)
             parts.append(f"{len(names):,} {what} ({', '.join(names[:_NAMED])}{more})")
-    if overflow := view.rejected.get(GROUP_OVERFLOW):
+    if overflow := view.counts.rejected.get(GROUP_OVERFLOW):
         parts.append(f"{overflow:,} records of further groups were not watched")
     return "; ".join(parts) + "."
 

@@ -12,12 +12,13 @@ from prometheus_client.metrics_core import Metric
 from prometheus_client.registry import Collector
 
 from pairwatch.reading import Status
-from pairwatch_agent.runtime.snapshot import Snapshot, View
-from pairwatch_agent.standalone.task import REASONS
+from pairwatch_agent.records.rejections import REASONS
+from pairwatch_agent.runtime.views import Snapshot, View
 
 Kind = type[Counter] | type[Gauge]
+Samples = Iterable[tuple[list[str], float | None]]
+"""The values of the labels, and the sample. A sample of None is left out."""
 
-# A value of None gives no sample.
 _PER_MONITOR: tuple[tuple[Kind, str, str, Callable[[View], float | None]], ...] = (
     (Gauge, "estimate", "The statistic's estimate.", lambda v: v.reading.estimate),
     (Gauge, "lower_bound", "Low end of the confidence sequence.", lambda v: v.reading.low),
@@ -31,7 +32,7 @@ _PER_MONITOR: tuple[tuple[Kind, str, str, Callable[[View], float | None]], ...] 
         Gauge,
         "waiting_records",
         "Records that wait for a partner.",
-        lambda v: v.counts.waiting if v.definition.pairing else None,
+        lambda v: v.counts.waiting if v.definition.join else None,
     ),
     (Gauge, "groups", "Groups held.", lambda v: None if v.groups is None else len(v.groups)),
     (Counter, "observations", "Records accepted since the last reset.", lambda v: v.reading.n),
@@ -52,7 +53,7 @@ _PER_MONITOR: tuple[tuple[Kind, str, str, Callable[[View], float | None]], ...] 
     (Gauge, "onset_observation", "Rows before the change, roughly.", lambda v: v.reading.onset),
 )
 # A monitor with groups leaves these to them, so that one crossing is one alert.
-_OF_EVIDENCE = ("crossed", "crossings", "dependent", "block_rows")
+_OF_EVIDENCE = ("crossed", "crossings", "dependent", "block_rows", "status")
 
 
 def registry(latest: Callable[[], Snapshot]) -> CollectorRegistry:
@@ -70,89 +71,79 @@ class _SnapshotCollector(Collector):
     def collect(self) -> Iterator[Metric]:
         snapshot = self._latest()
         for kind, name, text, value in _PER_MONITOR:
-            views = _judged(snapshot) if name in _OF_EVIDENCE else snapshot.views.items()
-            samples = (([monitor], value(view)) for monitor, view in views)
+            samples = (([monitor], value(view)) for monitor, view in _views(snapshot, name))
             yield _family(kind, name, text, ["monitor"], samples)
-        yield from _labelled(snapshot)
-        yield from _arms(snapshot)
+        for kind, name, text, labels, of in _LABELLED:
+            views = _views(snapshot, name)
+            samples = (([monitor, *own], value) for monitor, v in views for own, value in of(v))
+            yield _family(kind, name, text, ["monitor", *labels], samples)
         yield from _agent(snapshot)
         yield _family(Gauge, "build_info", "Always 1.", ["version"], [([self._version], 1)])
 
 
-def _judged(snapshot: Snapshot) -> Iterable[tuple[str, View]]:
-    return [(name, view) for name, view in snapshot.views.items() if view.groups is None]
+def _views(snapshot: Snapshot, metric: str) -> list[tuple[str, View]]:
+    views = snapshot.views.items()
+    return [(name, v) for name, v in views if v.groups is None or metric not in _OF_EVIDENCE]
 
 
-def _arms(snapshot: Snapshot) -> Iterator[Metric]:
-    arms = [
-        ([name, arm], view.counts, at)
-        for name, view in snapshot.views.items()
-        if view.definition.pairing
-        for at, arm in enumerate(view.definition.arms)
-    ]
-    yield _family(
-        Counter,
-        "arm_records",
-        "Usable records of one arm since the last reset, paired or not.",
-        ["monitor", "arm"],
-        ((labels, counts.arm_records[at]) for labels, counts, at in arms),
-    )
-    yield _family(
-        Gauge,
-        "arm_last_record_timestamp_seconds",
-        "When a usable record of one arm was last read.",
-        ["monitor", "arm"],
-        ((labels, counts.arm_times[at] or None) for labels, counts, at in arms),
-    )
-    yield _family(
-        Counter,
-        "unpaired_records",
-        "Usable records that got no partner.",
-        ["monitor", "arm"],
-        ((labels, counts.unpaired[at]) for labels, counts, at in arms),
-    )
+def _rejected(view: View) -> Samples:
+    """Every reason is there from the start, or `increase` would miss a first rejection."""
+    return (([reason], view.counts.rejected.get(reason, 0)) for reason in REASONS)
 
 
-def _labelled(snapshot: Snapshot) -> Iterator[Metric]:
-    views, judged, now = snapshot.views.items(), _judged(snapshot), time.time()
-    # Every reason is there from the start, or `increase` would miss a first rejection.
-    yield _family(
-        Counter,
-        "rejected_records",
-        "Records skipped since the last reset.",
-        ["monitor", "reason"],
-        (([name, why], v.rejected.get(why, 0)) for name, v in views for why in REASONS),
-    )
-    yield _family(
-        Gauge,
-        "status",
-        "1 for the monitor's status, 0 for the others.",
-        ["monitor", "status"],
-        (([name, s], v.status(now) == s) for name, v in judged for s in get_args(Status)),
-    )
-    yield _family(
+def _status(view: View) -> Samples:
+    present = view.status(time.time())
+    return (([status], status == present) for status in get_args(Status))
+
+
+def _top_column(view: View) -> Samples:
+    return (([view.columns[at]], 1) for at in view.reading.ranking[:1] if at < len(view.columns))
+
+
+def _about(view: View) -> Samples:
+    settings = view.definition.settings
+    return [([settings.statistic, view.definition.topic, settings.mode, settings.boundary], 1)]
+
+
+def _by_arm(view: View, values: Iterable[float | None]) -> Samples:
+    arms = view.definition.arms if view.definition.join else ()
+    return (([arm], value) for arm, value in zip(arms, values, strict=False))
+
+
+# Series of each monitor that have more labels than its name.
+_LABELLED: tuple[tuple[Kind, str, str, list[str], Callable[[View], Samples]], ...] = (
+    (Counter, "rejected_records", "Records skipped since the last reset.", ["reason"], _rejected),
+    (Gauge, "status", "1 for the monitor's status, 0 for the others.", ["status"], _status),
+    (
         Gauge,
         "top_column_info",
         "While crossed, the column that seems to have changed most.",
-        ["monitor", "column"],
-        (([name, column], 1) for name, v in views for column in _top_column(v)),
-    )
-    yield _family(
+        ["column"],
+        _top_column,
+    ),
+    (Gauge, "monitor_info", "Always 1.", ["statistic", "topic", "mode", "boundary"], _about),
+    (
+        Counter,
+        "arm_records",
+        "Usable records of one arm since the last reset, paired or not.",
+        ["arm"],
+        lambda v: _by_arm(v, v.counts.arm_records),
+    ),
+    (
         Gauge,
-        "monitor_info",
-        "Always 1.",
-        ["monitor", "statistic", "topic", "mode", "boundary"],
-        (([name, *_about(v)], 1) for name, v in views),
-    )
-
-
-def _top_column(view: View) -> list[str]:
-    return [view.columns[at] for at in view.reading.ranking[:1] if at < len(view.columns)]
-
-
-def _about(view: View) -> list[str]:
-    settings = view.definition.settings
-    return [settings.statistic, view.definition.topic, settings.mode, settings.boundary]
+        "arm_last_record_timestamp_seconds",
+        "When a usable record of one arm was last read.",
+        ["arm"],
+        lambda v: _by_arm(v, (last or None for last in v.counts.arm_times)),
+    ),
+    (
+        Counter,
+        "unpaired_records",
+        "Usable records that got no partner.",
+        ["arm"],
+        lambda v: _by_arm(v, v.counts.unpaired),
+    ),
+)
 
 
 def _agent(snapshot: Snapshot) -> Iterator[Metric]:
@@ -182,13 +173,7 @@ def _agent(snapshot: Snapshot) -> Iterator[Metric]:
     )
 
 
-def _family(
-    kind: Kind,
-    name: str,
-    text: str,
-    labels: list[str],
-    samples: Iterable[tuple[list[str], float | None]],
-) -> Metric:
+def _family(kind: Kind, name: str, text: str, labels: list[str], samples: Samples) -> Metric:
     family = kind(f"pairwatch_{name}", text, labels=labels)
     for values, sample in samples:
         if sample is not None:

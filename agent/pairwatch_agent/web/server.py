@@ -53,7 +53,7 @@ class _Certificate:
 
 
 class Server(socketserver.ThreadingTCPServer):
-    """Binds when made, and answers inside `serving`."""
+    """The HTTP server. It binds when made, and answers inside `serving`."""
 
     allow_reuse_address = sys.platform != "win32"
     daemon_threads = True

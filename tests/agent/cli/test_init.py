@@ -46,7 +46,7 @@ def assert_takes(folder, count):
     config = folder / "pairwatch.toml"
     config.write_text(config.read_text("utf-8").replace(":9469", ":0"), "utf-8")
     views = catch_up(config).values()
-    assert {(view.reading.n, *view.rejected) for view in views} == {(count,)}
+    assert {(view.reading.n, *view.counts.rejected) for view in views} == {(count,)}
 
 
 @pytest.mark.parametrize(

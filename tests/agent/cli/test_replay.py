@@ -129,7 +129,7 @@ def test_a_file_with_no_usable_row_says_so(replay, tmp_path):
 
 
 def test_the_wrong_column_of_a_long_file_is_refused_early(replay, tmp_path, monkeypatch):
-    monkeypatch.setattr(playback, "_PATIENCE", 100)
+    monkeypatch.setattr(playback, "PATIENCE", 100)
     path = save(tmp_path / "words.csv", a=["up" * 200] * 2000 + ["1"])
     assert "no usable row among its first" in replay(path, "--statistic gmd --x a", status=2)
 

@@ -5,10 +5,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from pairwatch_agent.runtime.snapshot import Snapshot
+from pairwatch_agent.runtime.views import Snapshot
 from pairwatch_agent.web.api import Api
 from pairwatch_agent.web.server import Server
-from tests.support.by_hand import Bench
+from tests.support.driver import TaskDriver
 
 
 class Silent:
@@ -19,7 +19,7 @@ class Silent:
 @pytest.mark.parametrize("up", [True, False])
 def test_an_outage_comes_first(cli, up):
     lag = {("t", 0): 1000, ("t", 1): 234}
-    snapshot = Snapshot(Bench().tracker.views(), lag, up, True, 0, 0, time.monotonic())
+    snapshot = Snapshot(TaskDriver().task.views(), lag, up, True, 0, 0, time.monotonic())
     api = Api(SimpleNamespace(snapshot=snapshot), Silent(), None, False)
     with Server(("127.0.0.1", 0), None) as server, server.serving(api):
         for name in ([], ["m"]):

@@ -74,7 +74,7 @@ def folder(tmp_path_factory):
         ({"token_file": "absent"}, "cannot be read"),
         ({"token_file": "empty"}, "is empty"),
         ({"token_file": "lines"}, "on one line"),
-        ({"token_file": "long"}, "over the limit"),
+        ({"token_file": "long"}, "larger than the limit of 16,384"),
         ({"http": {"token_for_reads": True}}, "needs token, token_file or PAIRWATCH_TOKEN"),
         ({"http": {"token_for_reads": "false"}}, "true or false"),
         ({"http": {"key": "a.key"}}, "certificate is required"),

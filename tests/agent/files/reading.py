@@ -2,12 +2,12 @@
 
 from pairwatch_agent.files.reference import read_rows
 from pairwatch_agent.files.request import Dialect
-from pairwatch_agent.files.table import Table
+from pairwatch_agent.files.table import DataFile
 
 
 def read(folder, contents, columns, categories=(), **dialect):
     """The usable rows as lists, and the table that knows what was skipped."""
     path = folder / "data"
     path.write_bytes(contents.encode() if isinstance(contents, str) else contents)
-    table = Table(path, columns, categories, Dialect(**dialect))
+    table = DataFile(path, columns, categories, Dialect(**dialect))
     return read_rows(table).tolist(), table

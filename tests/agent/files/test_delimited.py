@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pairwatch_agent.errors import UserError
-from pairwatch_agent.files import read_reference, stream
+from pairwatch_agent.files import stream
+from pairwatch_agent.files.reference import read_reference
 from pairwatch_agent.logs import log
 from tests.agent.files.reading import read
 

@@ -5,7 +5,7 @@ import pytest
 
 from pairwatch_agent.errors import UserError
 from pairwatch_agent.files import reference
-from pairwatch_agent.files.table import Table
+from pairwatch_agent.files.table import DataFile
 from tests.agent.files.reading import read
 
 MEGABYTE = 2**20
@@ -57,6 +57,6 @@ def test_memory_does_not_grow_with_the_file(tmp_path, peak, header, row):
         path = tmp_path / "data"
         path.write_text(header + row.format("a" * 1000) * count)
         tracemalloc.reset_peak()
-        assert sum(len(batch.lines) for batch in Table(path, ["x"])) == count
+        assert sum(len(batch.lines) for batch in DataFile(path, ["x"])) == count
         peaks.append(peak())
     assert peaks[1] < 1.1 * peaks[0]

@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from pairwatch_agent.errors import UserError
-from pairwatch_agent.files import read_reference
+from pairwatch_agent.files.reference import read_reference
 from tests.agent.files.reading import read
 
 RECORDS = [

@@ -52,7 +52,7 @@ def test_no_checkpoint_passes_an_undelivered_letter(kafka, tmp_path):
 
 
 def test_reading_waits_when_letters_pile_up_and_then_goes_on(kafka, monkeypatch):
-    monkeypatch.setattr(dead_letters, "_MOST_BYTES", 5000)
+    monkeypatch.setattr(dead_letters, "MOST_BYTES", 5000)
     topic = kafka.topic()
     letters, impatient = f"{topic}-rejected", {"message.timeout.ms": 500}
     kafka.send(topic, [b"{%d" % at for at in range(10)])
@@ -60,9 +60,9 @@ def test_reading_waits_when_letters_pile_up_and_then_goes_on(kafka, monkeypatch)
         tap.got(10)
         kafka.send(topic, [1])
         tap.until(lambda: f"dead letters to topic {letters}" in tap.log)
-        assert (tap.source.flush(), tap.values["m"]) == (False, [])
+        assert (tap.flushed(), tap.values["m"]) == (False, [])
         kafka.topic(letters)
-        tap.until(tap.source.flush)
+        tap.until(tap.flushed)
         assert tap.got(11) == [1]
     assert {letter.value() for letter in kafka.read(letters)} == {b"{%d" % at for at in range(10)}
 
@@ -74,7 +74,7 @@ def test_a_record_too_large_to_copy_leaves_its_place(kafka, size):
     kafka.send(topic, [b"?" * size, b"?"], message_max_bytes=3_000_000)
     with Tap(kafka.address, topic, dead_letter_topic=letters) as tap:
         tap.got(2)
-        tap.until(tap.source.flush)
+        tap.until(tap.flushed)
     found = {(m.value(), dict(m.headers()).get("pairwatch.omitted")) for m in kafka.read(letters)}
     assert found == {(None, b"%d" % size), (b"?", None)}
 

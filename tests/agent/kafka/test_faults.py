@@ -7,7 +7,7 @@ import time
 import numpy as np
 import pytest
 
-from pairwatch_agent.kafka.metadata import Surveyor
+from pairwatch_agent.kafka.metadata import MetadataPoller
 from tests.support.agent import RunningAgent, write_config
 from tests.support.streams import column, monitor, pairs
 from tests.support.tap import Tap
@@ -109,18 +109,18 @@ def test_a_topic_is_made_again_while_the_agent_is_down(kafka, tmp_path):
         assert f"topic {topic} was deleted and made again" in agent.log
 
 
-def test_a_topic_is_made_again_between_two_surveys(kafka, monkeypatch):
+def test_a_topic_is_made_again_between_two_metadata_polls(kafka, monkeypatch):
     """librdkafka then reads the new topic from the old offset, unaware."""
     topic = kafka.topic(partitions=1)
     kafka.send(topic, numbers(10))
     with Tap(kafka.address, topic, kafka={"topic.metadata.refresh.interval.ms": 200}) as tap:
         tap.got(10)
-        last = tap.source._surveyor.latest
+        last = tap.source.metadata
         with monkeypatch.context() as patch:
-            patch.setattr(Surveyor, "_survey", lambda self: last)
+            patch.setattr(MetadataPoller, "fetch", lambda self: last)
             kafka.delete(topic)
             kafka.send(kafka.topic(topic, partitions=1), numbers(10, 100))
-            tap.until(lambda: not tap.source._reader.assigned or len(tap.values["m"]) > 10)
+            tap.until(lambda: not tap.source.fetching or len(tap.values["m"]) > 10)
         assert tap.got(100) == numbers(100)
 
 
@@ -129,12 +129,12 @@ def test_what_was_unread_in_a_deleted_topic_is_counted(kafka):
     kafka.send(topic, numbers(10))
     with Tap(kafka.address, topic) as tap:
         tap.got(10)
-        tap.source.hold({topic})
+        tap.source.pause({topic})
         kafka.send(topic, numbers(7), partition=1)
         tap.until(lambda: tap.lag() == 7)
         kafka.delete(topic)
-        tap.until(lambda: "does not exist" in tap.log and not tap.source._reader.assigned)
-        tap.source.hold(set())
+        tap.until(lambda: "does not exist" in tap.log and not tap.source.fetching)
+        tap.source.pause(set())
         kafka.send(kafka.topic(topic, partitions=1), numbers(10, 13))
         assert (tap.got(20), tap.expired["m"], tap.lag()) == (numbers(13), 7, 0)
 

@@ -11,7 +11,7 @@ from confluent_kafka import Consumer, Producer, TopicPartition
 from pairwatch_agent.config import load
 from pairwatch_agent.kafka import start_offsets
 from pairwatch_agent.kafka.cursor import Cursor
-from pairwatch_agent.kafka.metadata import Bounds, Survey, Surveyor
+from pairwatch_agent.kafka.metadata import Bounds, ClusterMetadata, MetadataPoller
 from pairwatch_agent.service import serve
 from tests.support import broker as hosting
 from tests.support.agent import RunningAgent, write_config
@@ -82,7 +82,7 @@ def test_records_that_expire_under_a_paused_agent_are_counted(broker, topic, tmp
         assert "expired unread" in agent.log
 
 
-def test_placement_waits_for_every_end_and_rewinds_a_topic_without_an_id():
+def test_a_start_waits_for_every_end_and_rewinds_a_topic_without_an_id():
     expired = []
     cursor = Cursor("m", "t", expired.append)
     start_offsets.begin(cursor, {0: Bounds(0, 50), 1: None}, from_latest=True)
@@ -148,23 +148,25 @@ def test_without_a_broker_it_serves_quietly_and_keeps_secrets(tmp_path):
 
 
 def test_a_topic_that_seems_to_vanish_is_taken_up_again(broker, topic, tmp_path, monkeypatch):
-    survey, doomed = Surveyor._survey, []
+    fetch, pollers, doomed = MetadataPoller.fetch, [], []
 
     def vanishing(self):
-        return Survey(time.monotonic(), True, {topic: {}}) if self in doomed else survey(self)
+        pollers.append(self)
+        gone = ClusterMetadata(time.monotonic(), True, {topic: {}})
+        return gone if self in doomed else fetch(self)
 
     def script():
         while agent.snapshot.views["m"].reading.n < 8:
             yield False
-        doomed.append(agent._source._surveyor)
-        while agent._source._surveyor in doomed:
+        doomed.append(pollers[-1])
+        while pollers[-1] in doomed:
             yield False
         broker.send(topic, pairs(5), partition=None)
         while agent.snapshot.views["m"].reading.n < 13:
             yield False
         yield True
 
-    monkeypatch.setattr(Surveyor, "_survey", vanishing)
+    monkeypatch.setattr(MetadataPoller, "fetch", vanishing)
     broker.send(topic, pairs(8), partition=None)
     with serve(load(write_config(tmp_path, broker.address, [monitor("m", topic)]))) as (agent, _):
         steps, deadline = script(), time.monotonic() + 90

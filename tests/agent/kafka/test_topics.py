@@ -3,6 +3,7 @@
 import pytest
 
 from pairwatch_agent.kafka import buffer
+from pairwatch_agent.kafka.clients import Clients
 from tests.support.tap import Tap
 
 pytestmark = pytest.mark.xdist_group("kafka")
@@ -60,38 +61,37 @@ def test_keys_and_timestamps_stay_with_their_records(kafka):
     assert rows == [(2, None, 1002), (3, b"d", 1003)]
 
 
-def test_a_held_topic_waits_in_bounded_memory_and_loses_nothing(kafka, monkeypatch):
-    monkeypatch.setattr(buffer, "_CROWDED_BYTES", 100_000)
+def test_a_paused_topic_waits_in_bounded_memory_and_loses_nothing(kafka, monkeypatch):
+    monkeypatch.setattr(buffer, "CROWDED_BYTES", 100_000)
     held, free = kafka.topic(), kafka.topic()
     with Tap(kafka.address, held) as tap:
         tap.add("free", free)
         for first in (0, 3000):
-            tap.source.hold({held})
+            tap.source.pause({held})
             kafka.send(held, range(first, first + 3000), partition=None)
             kafka.send(free, [first])
             tap.until(lambda first=first: first in tap.values["free"])
-            tap.until(lambda: {topic for topic, _ in tap.source._reader.assigned} == {free})
+            tap.until(lambda: tap.source.fetching == {free})
             assert len(tap.values["m"]) == first
-            tap.source.hold(set())
+            tap.source.pause(set())
             assert sorted(tap.got(first + 3000)) == list(range(first + 3000))
 
 
-def test_cursors_and_topics_come_and_go_on_one_connection(kafka):
+def test_cursors_and_topics_come_and_go_on_one_connection(kafka, monkeypatch):
     first, second = kafka.topic(partitions=1), kafka.topic(partitions=1)
     kafka.send(first, range(5))
     kafka.send(second, [9])
     with Tap(kafka.address, first) as tap:
         tap.got(5)
-        connection = tap.source._reader
+        monkeypatch.setattr(Clients, "consumer", lambda *_: pytest.fail("it connected again"))
         tap.add("behind", first)
         tap.add("other", second)
         kafka.send(first, [5])
         assert tap.got(6, "behind") == tap.got(6) == list(range(6))
         assert tap.got(1, "other") == [9]
-        away = tap.readers.pop(first)
+        away = tap.by_topic.pop(first)
         kafka.send(first, [6])
         kafka.send(second, [10])
         assert (tap.got(2, "other"), len(tap.values["m"])) == ([9, 10], 6)
-        tap.readers[first] = away
+        tap.by_topic[first] = away
         assert tap.got(7) == list(range(7))
-        assert tap.source._reader is connection

@@ -50,7 +50,7 @@ def test_nothing_is_lost_to_a_reset_and_a_kill_and_no_secret_leaks(broker, topic
 
     config.write_text(config.read_text().replace('name = "m"', 'name = "new"\nstart = 100000'))
     with RunningAgent(config, env):
-        assert [notice["reason"] for notice in hook.wait(4)[3:]] == ["removed"]
+        assert [notification["reason"] for notification in hook.wait(4)[3:]] == ["removed"]
     run("promtool", "check", "metrics", input=pages[0])
 
 
@@ -77,15 +77,15 @@ def test_alertmanager_pages_also_after_its_restart_and_resolves(broker, topic, h
             assert get(address, "/api/v2/alerts") == []
 
 
-def test_the_shelf_keeps_bytes_and_notices_damage(tmp_path):
+def test_the_blob_store_keeps_bytes_and_notices_damage(tmp_path):
     path = tmp_path / "state.db"
     with open_store(path) as store:
-        assert store.shelf.load("a") is None
+        assert store.blobs.load("a") is None
         for key, data in [("a", b"old"), ("b", b""), ("a", b"\0new")]:
-            store.shelf.save(key, data)
+            store.blobs.save(key, data)
     with open_store(path) as store:
-        assert [store.shelf.load(key) for key in "abc"] == [b"\0new", b"", None]
+        assert [store.blobs.load(key) for key in "abc"] == [b"\0new", b"", None]
         with closing(sqlite3.connect(path, isolation_level=None)) as other:
             other.execute("UPDATE shelf SET data = x'00'")
         with pytest.raises(UserError, match="fails its checksum"):
-            store.shelf.load("a")
+            store.blobs.load("a")

@@ -13,11 +13,10 @@ import pytest
 from pairwatch import Monitor
 from pairwatch_agent.config import parse
 from pairwatch_agent.config.http import Tls
-from pairwatch_agent.errors import UserError
+from pairwatch_agent.errors import StoreError, UserError
 from pairwatch_agent.notify import notifier, outbox, sender
 from pairwatch_agent.notify.notifier import Notifier
 from pairwatch_agent.runtime.timeline import Timeline
-from pairwatch_agent.standalone.schema import StoreError
 from tests.support.hook import Hook
 from tests.support.streams import NOWHERE, monitor
 from tests.support.tools import certificate
@@ -26,7 +25,7 @@ from tests.support.waiting import wait_until
 FIXTURES = Path(__file__).parent / "fixtures"
 
 
-class Shelf(dict):
+class BlobStore(dict):
     full = False
 
     def load(self, key):
@@ -61,8 +60,12 @@ def view(watched, run=1, earlier=0):
     )
 
 
-def story(notices, name="m"):
-    return [notice["reason"] or notice["kind"] for notice in notices if notice["monitor"] == name]
+def story(notifications, name="m"):
+    return [
+        notification["reason"] or notification["kind"]
+        for notification in notifications
+        if notification["monitor"] == name
+    ]
 
 
 def metric(sender, name):
@@ -71,7 +74,7 @@ def metric(sender, name):
 
 @pytest.fixture(autouse=True)
 def _quick(monkeypatch):
-    monkeypatch.setattr(notifier, "_TICK_SECONDS", 0.005)
+    monkeypatch.setattr(notifier, "TICK_SECONDS", 0.005)
     monkeypatch.setattr(sender, "FIRST_RETRY_SECONDS", 0.02)
     monkeypatch.setattr(sender, "LAST_RETRY_SECONDS", 0.2)
 
@@ -93,10 +96,10 @@ def stages():
 @pytest.fixture
 def rig():
     """`start` runs a notifier, and `show` gives it the next views."""
-    state = SimpleNamespace(views={}, shelf=Shelf())
+    state = SimpleNamespace(views={}, blobs=BlobStore())
 
     def start(*targets, active=lambda: True):
-        state.sender = Notifier(config(*targets).notify, lambda: state.views, state.shelf, active)
+        state.sender = Notifier(config(*targets).notify, lambda: state.views, state.blobs, active)
         stack.enter_context(state.sender.running())
         return state.sender
 
@@ -115,18 +118,18 @@ def rig():
 def test_events_between_two_looks_arrive_in_order_with_their_own_figures(rig, hook, stages):
     rig.start(webhook(hook, labels={"team": "search"}))
     rig.show(m=view(stages.again))
-    notices = hook.wait(3)
-    assert story(notices) == ["crossed", "recovered", "crossed"]
-    for notice, event in zip(notices, stages.again.events(), strict=True):
+    notifications = hook.wait(3)
+    assert story(notifications) == ["crossed", "recovered", "crossed"]
+    for notification, event in zip(notifications, stages.again.events(), strict=True):
         for key in ("n", "estimate", "low", "high", "threshold", "p_value"):
-            assert notice[key] == getattr(event.reading, key)
-    ids = [notice["id"] for notice in notices]
-    assert [notice["incident"] for notice in notices] == [ids[0], ids[0], ids[2]]
+            assert notification[key] == getattr(event.reading, key)
+    ids = [notification["id"] for notification in notifications]
+    assert [notification["incident"] for notification in notifications] == [ids[0], ids[0], ids[2]]
     assert [call.headers["Idempotency-Key"] for call in hook.calls] == ids
-    assert [notice["sequence"] for notice in notices] == [1, 2, 3]
-    assert notices[0]["labels"] == {"team": "search"}
+    assert [notification["sequence"] for notification in notifications] == [1, 2, 3]
+    assert notifications[0]["labels"] == {"team": "search"}
     manual = (Path(__file__).parents[3] / "docs/alerts.md").read_text("utf-8")
-    assert [key for key in notices[0] if f"`{key}`" not in manual] == []
+    assert [key for key in notifications[0] if f"`{key}`" not in manual] == []
 
 
 @pytest.mark.parametrize(
@@ -153,7 +156,7 @@ def test_the_target_ends_up_knowing_the_truth(rig, hook, stages, steps, expected
         rig.show(**{"m": view(getattr(stages, step[0]), *step[1:])} if step else {})
     rig.drained()
     assert story(hook.taken) == expected.split()
-    assert len({notice["id"] for notice in hook.taken}) == len(hook.taken)
+    assert len({notification["id"] for notification in hook.taken}) == len(hook.taken)
 
 
 def test_a_new_target_hears_of_the_present_and_only_of_its_monitors(rig, hook, stages):
@@ -162,9 +165,9 @@ def test_a_new_target_hears_of_the_present_and_only_of_its_monitors(rig, hook, s
     rig.views["other"] = view(stages.crossed)
     rig.start(webhook(hook, monitors="m"))
     rig.drained()
-    (notice,) = hook.taken
-    assert (notice["monitor"], notice["n"]) == (odd, stages.again.reading().crossed_at)
-    assert notice["text"].startswith("m/&lt;!channel&gt; crossed: ")
+    (notification,) = hook.taken
+    assert (notification["monitor"], notification["n"]) == (odd, stages.again.reading().crossed_at)
+    assert notification["text"].startswith("m/&lt;!channel&gt; crossed: ")
 
 
 def test_retries_back_off_keep_their_id_and_follow_no_redirect(rig, hook, stages):
@@ -180,7 +183,7 @@ def test_retries_back_off_keep_their_id_and_follow_no_redirect(rig, hook, stages
     assert metric(sender, "failures_total") == 4
 
 
-def test_a_hung_target_and_a_refused_notice_hold_up_no_other(rig, hook, stages):
+def test_a_hung_target_and_a_refused_notification_hold_up_no_other(rig, hook, stages):
     release = threading.Event()
     hook.answer = lambda body: 400 if body["monitor"] == "m" else 200
     with Hook() as hung:
@@ -195,9 +198,9 @@ def test_a_hung_target_and_a_refused_notice_hold_up_no_other(rig, hook, stages):
         assert story(hung.wait(6)) == ["crossed", "recovered", "crossed"]
 
 
-def test_a_full_disk_stops_no_notice_and_a_repeat_has_the_same_id(rig, hook, stages):
+def test_a_full_disk_stops_no_notification_and_a_repeat_has_the_same_id(rig, hook, stages):
     rig.start(webhook(hook))
-    rig.shelf.full = True
+    rig.blobs.full = True
     rig.show(m=view(stages.crossed))
     hook.wait(1)
     rig.stop()
@@ -265,17 +268,32 @@ def test_tls_needs_a_trusted_authority(rig, stages, tmp_path):
 
 @pytest.mark.parametrize("version", range(1, outbox.VERSION + 1))
 def test_every_stored_format_is_read(rig, hook, stages, version):
-    rig.shelf["notify/webhook"] = (FIXTURES / f"outbox-{version}.json").read_bytes()
+    rig.blobs["notify/webhook"] = (FIXTURES / f"outbox-{version}.json").read_bytes()
     rig.views = {"m": view(stages.new, 2, 1)}
     rig.start(webhook(hook))
-    notices = hook.wait(2)
-    assert [(n["incident"], n["n"]) for n in notices] == [("0123456789abcdef" * 2, 400)] * 2
-    assert story(notices) == ["crossed", "reset"]
+    notifications = hook.wait(2)
+    assert [(n["incident"], n["n"]) for n in notifications] == [("0123456789abcdef" * 2, 400)] * 2
+    assert story(notifications) == ["crossed", "reset"]
 
 
-@pytest.mark.parametrize(("data", "cause"), [(b'{"version":99}', "newer"), (b"{", "damaged")])
+STORED = (FIXTURES / "outbox-1.json").read_bytes()
+NEWER = "saved by a newer release .* install a newer pairwatch$"
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (b'{"version":99}', NEWER),
+        *(
+            (STORED.replace(key, b'"future":1,' + key, 1), NEWER)
+            for key in (b'"version"', b'"crossings"', b'"incident"')
+        ),
+        (b"{", "damaged"),
+    ],
+    ids=["version", "field", "field of a position", "field of a notification", "cut short"],
+)
 def test_unreadable_progress_is_named_and_kept(rig, hook, data, cause):
-    rig.shelf["notify/webhook"] = data
+    rig.blobs["notify/webhook"] = data
     with pytest.raises(UserError, match=cause):
         rig.start(webhook(hook))
-    assert rig.shelf == {"notify/webhook": data}
+    assert rig.blobs == {"notify/webhook": data}

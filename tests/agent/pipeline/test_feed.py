@@ -1,5 +1,4 @@
-import json
-
+import msgspec
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,6 +6,7 @@ from hypothesis import strategies as st
 
 from pairwatch import Monitor, SettingError, StateError
 from pairwatch_agent.pipeline.feed import Feed
+from pairwatch_agent.records.rejections import REASONS
 
 
 def pairs(count, width=None):
@@ -53,7 +53,7 @@ def test_each_bad_record_is_named_once():
         {"x": 3, "y": 4},
     ]
     rejections = feed.push(records)
-    assert [(r.index, r.reason) for r in rejections] == [
+    assert [(r.at, r.reason) for r in rejections] == [
         (1, "missing"),
         (2, "missing"),
         (3, "out_of_range"),
@@ -80,10 +80,10 @@ def test_only_the_warm_up_votes():
     feed = Feed(Monitor("variance", start=50), "x", None)
     feed.push([{}] * 100)
     feed.push([{"x": at} for at in range(5000)])
-    assert feed.state()["votes"] == [[[0, 50]]]
+    assert feed.state().votes == [[(0, 50)]]
 
 
-def test_the_layout_is_final_after_the_warm_up():
+def test_the_column_types_are_final_after_the_warm_up():
     feed = push(Feed(Monitor("mmd", start=30), "x", "y"), pairs(30, 2) + pairs(100, 3), 10)
     assert (feed.monitor.n, feed.rejected) == (30, {"wrong_length": 100})
 
@@ -126,7 +126,7 @@ def test_only_the_rows_that_a_kernel_refuses_are_lost():
     feed = push(Feed(Monitor(kernel, start=50, block=1), "x", None), pairs(200), 200)
     records = pairs(100)
     records[13] = records[77] = {"x": 1000}
-    assert [(r.index, r.reason) for r in feed.push(records)] == [(13, "refused"), (77, "refused")]
+    assert [(r.at, r.reason) for r in feed.push(records)] == [(13, "refused"), (77, "refused")]
     assert feed.monitor.n == 298
 
 
@@ -136,7 +136,7 @@ SAVED = {"version": 1, "rejected": {"missing": 1}, "shapes": [2, 2], "votes": [[
 def test_a_restored_feed_goes_on_as_an_unbroken_one():
     early, late = [{}, *pairs(1, 2)], pairs(20, 3)
     unbroken = push(Feed(Monitor("mmd"), "x", "y"), early, 2)
-    assert json.loads(json.dumps(unbroken.state())) == SAVED
+    assert msgspec.json.decode(msgspec.json.encode(unbroken.state())) == SAVED
     resumed = Feed(Monitor("mmd"), "x", "y")
     resumed.monitor = Monitor.from_bytes(unbroken.monitor.to_bytes())
     resumed.restore(SAVED)
@@ -160,7 +160,7 @@ VALUES = st.recursive(
 @given(st.lists(st.fixed_dictionaries({"x": VALUES, "y": VALUES}) | VALUES), st.integers(1, 9))
 def test_whatever_comes_every_record_is_counted_once(records, size):
     feed = push(Feed(Monitor("mmd"), "x", "y"), records, size)
-    assert set(feed.rejected) <= set(feed.REASONS)
+    assert set(feed.rejected) <= set(REASONS)
 
 
 @pytest.mark.parametrize("size", [7, 100, 5000])
@@ -176,7 +176,7 @@ def test_text_at_the_start_does_not_make_numbers_categories(bad, spell, size):
 def test_a_fraction_in_a_settled_column_of_text_is_rejected_unless_it_is_declared():
     records = [{"x": value, "y": "a"} for value in ["a", "b"] * 20 + [1.5, "2.5", 3, "4.0", "inf"]]
     found = Feed(Monitor("mmd", start=30), "x", "y").push(records)
-    assert [(r.index, r.reason) for r in found] == [(40, "wrong_type"), (41, "wrong_type")]
+    assert [(r.at, r.reason) for r in found] == [(40, "wrong_type"), (41, "wrong_type")]
     assert Feed(Monitor("mmd", start=30), "x", "y", ["x"]).push(records) == []
 
 

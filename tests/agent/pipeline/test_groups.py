@@ -5,10 +5,10 @@ import pytest
 from prometheus_client import generate_latest
 
 from pairwatch_agent.errors import UserError
-from pairwatch_agent.runtime.snapshot import Snapshot
+from pairwatch_agent.runtime.views import Snapshot
 from pairwatch_agent.web import metrics
 from pairwatch_agent.web.documents import history_document, monitor_document
-from tests.support.by_hand import LABELLED, TWO_TOPICS, Bench, Record, definitions
+from tests.support.driver import LABELLED, TWO_TOPICS, Record, TaskDriver, definitions
 
 
 def of(group, count=1, scale=1):
@@ -16,8 +16,8 @@ def of(group, count=1, scale=1):
     return [Record({"g": group, "v": value}) for value in values]
 
 
-def exposition(bench):
-    snapshot = Snapshot(bench.tracker.views(), {}, True, True, 0, 0, 0)
+def exposition(driver):
+    snapshot = Snapshot(driver.task.views(), {}, True, True, 0, 0, 0)
     return generate_latest(metrics.registry(lambda: snapshot)).decode()
 
 
@@ -32,22 +32,22 @@ def exposition(bench):
 )
 def test_a_filter(condition, passing):
     codes = [200, "200", 200.0, 500, 1, True, "ok", None, [200]]
-    bench, passed = Bench(filter=condition), []
+    driver, passed = TaskDriver(filter=condition), []
     for code in codes:
-        bench.send([Record({"http": {"code": code}, "v": 1})])
-        passed += [code] * (bench.counts.rows - len(passed))
-    assert (repr(passed), bench.counts.rejected) == (repr(passing), {})
+        driver.send([Record({"http": {"code": code}, "v": 1})])
+        passed += [code] * (driver.counts.rows - len(passed))
+    assert (repr(passed), driver.counts.rejected) == (repr(passing), {})
 
 
 def test_each_group_has_its_own_rows_and_is_stored_only_when_changed():
-    bench = Bench(group_by="g", block=1)
+    driver = TaskDriver(group_by="g", block=1)
     eu, us = of("eu", 50), of("us", 70, 3)
-    bench.send(eu[:20] + us + eu[20:])
-    assert len(bench.save()) == 3
-    bench.send(us)
-    assert len(bench.save()) == 2
-    bench.restart()
-    views = bench.tracker.views()
+    driver.send(eu[:20] + us + eu[20:])
+    assert len(driver.save()) == 3
+    driver.send(us)
+    assert len(driver.save()) == 2
+    driver.restart()
+    views = driver.task.views()
     assert {name: v.reading.n for name, v in views.items()} == {"m": 190, "m/eu": 50, "m/us": 140}
     expected = np.var([record.value["v"] for record in eu], ddof=1)
     assert views["m/eu"].reading.estimate == pytest.approx(expected)
@@ -55,46 +55,46 @@ def test_each_group_has_its_own_rows_and_is_stored_only_when_changed():
 
 
 def test_unbounded_values_meet_a_cap_and_retired_series_go():
-    bench = Bench(group_by="g", max_groups=3, retire_after=100, null=1)
-    bench.send(of("bad", 1000, 5))
+    driver = TaskDriver(group_by="g", max_groups=3, retire_after=100, null=1)
+    driver.send(of("bad", 1000, 5))
     for turn in range(4):
-        bench.send([record for user in range(100) for record in of(f"u{turn}-{user}")])
-        bench.restart()
-        assert list(bench.tracker.views()) == ["m", "m/bad", f"m/u{turn}-0", f"m/u{turn}-1"]
-        bench.wait(101, lag=[("t", 0)])
-        assert len(bench.tracker.views()) == 4
-        bench.wait(1)
-    assert (bench.counts.rejected, len(bench.stored)) == ({"group_overflow": 392}, 4)
-    text = exposition(bench)
+        driver.send([record for user in range(100) for record in of(f"u{turn}-{user}")])
+        driver.restart()
+        assert list(driver.task.views()) == ["m", "m/bad", f"m/u{turn}-0", f"m/u{turn}-1"]
+        driver.wait(101, lag=[("t", 0)])
+        assert len(driver.task.views()) == 4
+        driver.wait(1)
+    assert (driver.counts.rejected, len(driver.stored)) == ({"group_overflow": 392}, 4)
+    text = exposition(driver)
     assert 'pairwatch_groups{monitor="m"} 1.0' in text
     assert 'pairwatch_crossed{monitor="m/bad"} 1.0' in text
     assert 'pairwatch_crossed{monitor="m"}' not in text
     assert "m/u" not in text
-    document = monitor_document(bench.tracker.view(), bench.now - 400)
+    document = monitor_document(driver.task.view(), driver.now - 400)
     assert (document["status"], document["groups"]) == ("crossed", ["bad"])
     assert "1 crossed (bad)" in document["verdict"]
 
 
 def test_group_text_is_bounded_and_stays_text():
-    bench = Bench(group_by=["g", "h"])
+    driver = TaskDriver(group_by=["g", "h"])
     labels = [("a,b", "c"), ("a", "b,c"), ('"}', 7), ("x" * 65, 1), ("\x1b[2J", 1), (None, 1)]
-    bench.send([Record({"g": g, "h": h, "v": 1}) for g, h in labels])
-    assert set(bench.tracker.view().groups) == {"a\\,b,c", "a,b\\,c", '"},7'}
-    assert bench.counts.rejected == {"wrong_length": 1, "wrong_type": 1, "missing": 1}
-    assert 'monitor="m/\\"},7"' in exposition(bench)
+    driver.send([Record({"g": g, "h": h, "v": 1}) for g, h in labels])
+    assert set(driver.task.view().groups) == {"a\\,b,c", "a,b\\,c", '"},7'}
+    assert driver.counts.rejected == {"wrong_length": 1, "wrong_type": 1, "missing": 1}
+    assert 'monitor="m/\\"},7"' in exposition(driver)
 
 
 @pytest.mark.parametrize(("group", "us"), [("eu", (1, 9, 0)), (None, (2, 0, 0))])
 def test_a_reset_of_one_group_or_all(group, us):
-    bench = Bench(group_by="g", null=1)
-    bench.send(of("eu", 1000, 5) + of("us", 4))
-    bench.save()
-    bench.send(of("us", 5))
-    old, bench.tracker = bench.tracker, bench.tracker.after_reset(group)
-    bench.restart()
-    found = {name: (v.run, v.reading.n, v.crossings) for name, v in bench.tracker.views().items()}
+    driver = TaskDriver(group_by="g", null=1)
+    driver.send(of("eu", 1000, 5) + of("us", 4))
+    driver.save()
+    driver.send(of("us", 5))
+    old, driver.task = driver.task, driver.task.after_reset(group)
+    driver.restart()
+    found = {name: (v.run, v.reading.n, v.crossings) for name, v in driver.task.views().items()}
     assert (found["m/eu"], found["m/us"], found["m"][2]) == ((2, 0, 1), us, 1)
-    assert bench.tracker.cursors["t"].offsets == {0: 1009}
+    assert driver.task.cursors["t"].offsets == {0: 1009}
     assert old.views()["m/eu"].reading.n == 1000
 
 
@@ -127,29 +127,29 @@ def test_groups_share_alpha():
 )
 def test_the_fault_is_named(monitor, words):
     with pytest.raises(UserError, match=words):
-        Bench(**monitor)
+        TaskDriver(**monitor)
 
 
 def test_unusable_records_open_no_group():
-    bench = Bench(group_by="g", max_groups=1, y="w")
-    bench.send([Record({"g": "junk", "v": 1}), Record({"g": "more", "v": "oops", "w": 1})])
-    bench.send([Record({"g": "eu"}), Record({"g": "eu", "v": 1, "w": 2})])
-    assert list(bench.tracker.view().groups) == ["eu"]
-    assert bench.counts.rejected == {"missing": 2, "wrong_type": 1}
+    driver = TaskDriver(group_by="g", max_groups=1, y="w")
+    driver.send([Record({"g": "junk", "v": 1}), Record({"g": "more", "v": "oops", "w": 1})])
+    driver.send([Record({"g": "eu"}), Record({"g": "eu", "v": 1, "w": 2})])
+    assert list(driver.task.view().groups) == ["eu"]
+    assert driver.counts.rejected == {"missing": 2, "wrong_type": 1}
 
 
 def test_a_whole_reset_frees_the_groups_without_rows_or_crossings():
-    bench = Bench(group_by="g", null=1)
-    bench.send(of("eu", 1000, 5) + of("us", 4))
+    driver = TaskDriver(group_by="g", null=1)
+    driver.send(of("eu", 1000, 5) + of("us", 4))
     for left in (["eu", "us"], ["eu"]):
-        bench.tracker = bench.tracker.after_reset(None)
-        bench.restart()
-        assert (list(bench.tracker.view().groups), bench.tracker.view().crossings) == (left, 1)
+        driver.task = driver.task.after_reset(None)
+        driver.restart()
+        assert (list(driver.task.view().groups), driver.task.view().crossings) == (left, 1)
 
 
 def test_the_api_names_the_columns_that_are_read_as_text():
-    bench = Bench(statistic="mmd", y="w", group_by="g")
-    bench.send([Record({"g": "eu", "v": "up", "w": "down"}), Record({"g": "us", "v": 1, "w": 2})])
-    views = bench.tracker.views().values()
-    found = [monitor_document(view, bench.now)["categories"] for view in views]
+    driver = TaskDriver(statistic="mmd", y="w", group_by="g")
+    driver.send([Record({"g": "eu", "v": "up", "w": "down"}), Record({"g": "us", "v": 1, "w": 2})])
+    views = driver.task.views().values()
+    found = [monitor_document(view, driver.now)["categories"] for view in views]
     assert found == [("v", "w"), ("v", "w"), ()]

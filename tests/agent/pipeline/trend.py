@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from tests.support.by_hand import LABELLED, TWO_TOPICS, Bench, Record
+from tests.support.driver import LABELLED, TWO_TOPICS, Record, TaskDriver
 
 
 def status(seed, share, layout, *, shift=0.0, size=40_000, **more):
@@ -22,11 +22,11 @@ def status(seed, share, layout, *, shift=0.0, size=40_000, **more):
         Record({"v": value, "arm": arm}, time, "t" if layout is LABELLED else arm)
         for value, arm, time in zip(values, np.where(canary, "b", "a").tolist(), times, strict=True)
     ]
-    bench = Bench(statistic="mmd", seed=seed, **{"block": 1, **layout, **more})
+    driver = TaskDriver(statistic="mmd", seed=seed, **{"block": 1, **layout, **more})
     for first in range(0, size, 2000):
-        bench.send(records[first : first + 2000])
-        bench.wait(0.25)
-    return bench.tracker.view().reading.status, bench.counts.rows / canary.sum()
+        driver.send(records[first : first + 2000])
+        driver.wait(0.25)
+    return driver.task.view().reading.status, driver.counts.rows / canary.sum()
 
 
 if __name__ == "__main__":

@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 
 from pairwatch_agent.records.columns import read_arm
 from pairwatch_agent.records.inference import DECLARED, NUMBER, TEXT
-from pairwatch_agent.records.values import Fault, number
+from pairwatch_agent.records.rejections import Fault
+from pairwatch_agent.records.values import number
 
 ODD = [None, "", "NA", "oops", "1_0", "true", "1e999", " 2 ", [1.0], {}, 10**400, 1e308, True]
 CELLS = st.floats() | st.integers() | st.floats().map(str) | st.sampled_from(ODD)

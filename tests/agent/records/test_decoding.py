@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from pairwatch_agent.logs import Throttle
 from pairwatch_agent.records.batch import Batch
-from pairwatch_agent.records.decoding import MAX_DEPTH, MAX_RECORD_BYTES, REASONS, decode
+from pairwatch_agent.records.decoding import MAX_DEPTH, MAX_RECORD_BYTES, decode
+from pairwatch_agent.records.rejections import REASONS
 
 json_values = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text(),

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from confluent_kafka.schema_registry import SchemaReference, header_schema_id_serializer
 
-from pairwatch_agent.records.decoding import REASONS
+from pairwatch_agent.records.rejections import REASONS
 from tests.support import schemas
 from tests.support.agent import RunningAgent, write_config
 from tests.support.schemas import avro, json_schema, protobuf, record_type
@@ -127,7 +127,7 @@ def test_damaged_records_are_skipped_and_shift_nothing(broker, topic, registry, 
 
 
 def test_a_schema_that_was_unknown_is_asked_for_again(broker, topic, registry, tap, monkeypatch):
-    monkeypatch.setattr("pairwatch_agent.records.formats.registry._ABSENCE_BELIEVED_FOR", 1)
+    monkeypatch.setattr("pairwatch_agent.records.formats.registry.ABSENCE_BELIEVED_FOR", 1)
     early = b"\0\0\0\0\1" + bytes(16)
     broker.send(topic, [early])
     tap.until(lambda: tap.faults["m"] == ["unknown_schema"])

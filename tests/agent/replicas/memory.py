@@ -1,28 +1,27 @@
 """Replicas' logic on a list in place of the topic, so that a test decides who reads what, when."""
 
 import json
-import threading
 from pathlib import Path
 
 from pairwatch_agent.config.agent import parse
-from pairwatch_agent.kafka.metadata import Bounds, Survey
-from pairwatch_agent.pipeline.factory import Blueprint
+from pairwatch_agent.kafka.metadata import Bounds, ClusterMetadata
+from pairwatch_agent.pipeline.factory import MonitorFactory
 from pairwatch_agent.records.batch import Batch
 from pairwatch_agent.records.decoding import decode
-from pairwatch_agent.replicas.leader import Duties
-from pairwatch_agent.replicas.monitor_state import Dossier
+from pairwatch_agent.replicas.assignment import Assignment
+from pairwatch_agent.replicas.leader import LeaderJobs
+from pairwatch_agent.replicas.monitor_state import MonitorState
 from pairwatch_agent.replicas.store.state_log import StateLog
-from pairwatch_agent.replicas.store.winners import Registers
-from pairwatch_agent.replicas.task import Part
-from pairwatch_agent.replicas.view_cache import Board
+from pairwatch_agent.replicas.task import PartitionTask
+from pairwatch_agent.replicas.view_cache import ViewCache
 
-EMPTY = Survey(0, True, {"t": {0: Bounds(0, 0), 1: Bounds(0, 0)}})
+EMPTY = ClusterMetadata(0, True, {"t": {0: Bounds(0, 0), 1: Bounds(0, 0)}})
 
 
-def blueprint(**monitor):
+def factory(**monitor):
     values = {"state": "kafka", "kafka": {"bootstrap.servers": "127.0.0.1:1"}}
     config = parse(values | {"monitor": [{"name": "m", "topic": "t", **monitor}]}, Path())
-    return Blueprint(config.monitors[0])
+    return MonitorFactory(config.monitors[0])
 
 
 def compact(records):
@@ -37,54 +36,61 @@ class MemoryLog(StateLog):
     """It reads on only in `catch_up`, or when it has to wait."""
 
     def __init__(self, records, limit=20_000):
-        self.records, self.topic, self.table, self.position = records, "state", {}, 0
-        self._registers, self._turn, self._limit = Registers(), threading.Condition(), limit
-        self._pending, self._swept = {}, {}
+        super().__init__("state", limit)
+        self.records = records
         self.catch_up()
 
     def catch_up(self):
-        for record in filter(None, self.records[self.position :]):
-            self._registers.apply(*record)
-        self.position = len(self.records)
-        self._publish()
+        for offset, record in enumerate(self.records[self.position :], self.position):
+            if record:
+                self.receive(offset, *record)
+        self.publish()
+
+    def sync(self, seconds=0):
+        self.catch_up()
 
     def wait(self, done, seconds=0):
         self.catch_up()
         return bool(done())
 
-    def _send(self, key, value, proposal):
+    def _send(self, key, value, write):
         self.records.append((key, value))
 
 
 class Actor:
     """One replica's work on monitor `m` of topic `t`, a step at a time."""
 
-    def __init__(self, records, blueprint):
-        self.log, self.blueprint = MemoryLog(records), blueprint
-        self._duties = Duties(self.log, from_latest=False)
+    def __init__(self, records, factory):
+        self.store, self.factory = MemoryLog(records), factory
+        self._jobs = LeaderJobs(self.store, from_latest=False)
 
-    def dossier(self):
-        self.log.catch_up()
-        return Dossier(self.blueprint, self.log)
+    def state(self):
+        self.store.catch_up()
+        return MonitorState(self.factory, self.store)
 
-    def judge(self, dossier=None):
-        """Once from this dossier, or else from the log until all is said."""
-        for _ in range(1 if dossier else 3):
-            self._duties.do({"m": dossier or self.dossier()}, {("t", 0)}, EMPTY)
+    def judge(self, state=None):
+        """Once from this state, or else from the log until all is said."""
+        for _ in range(1 if state else 3):
+            self._jobs.do({"m": state or self.state()}, {("t", 0)}, EMPTY)
 
     def read(self, partition, records):
         """Go on from the log with the partition's records, all from offset 0, and save."""
-        part = Part(self.dossier(), partition)
-        part.cursors["t"].move({partition: part.cursors["t"].offsets.get(partition, 0)})
+        task = PartitionTask(self.state(), partition)
+        task.cursors["t"].move({partition: task.cursors["t"].offsets.get(partition, 0)})
         raw = [json.dumps(record).encode() for record in records]
-        part.take(Batch("t", [partition] * len(raw), range(len(raw)), *decode(raw)), 1.7e9)
-        part.save()
-        return part
+        task.take(Batch("t", [partition] * len(raw), range(len(raw)), *decode(raw)), 1.7e9)
+        task.save()
+        return task
+
+    def start(self):
+        """Read from the log all that a starting replica reads."""
+        self.views()
+        Assignment(None, self.store).follow({"m": self.state()}, frozenset({("t", 0)}))
 
     def tidy(self):
-        self.log.sweep(self.dossier().dead())
-        compact(self.log.records)
+        self.store.collect_garbage(self.state().dead())
+        compact(self.store.records)
 
     def views(self):
-        self.log.catch_up()
-        return Board([self.blueprint], self.log).views()
+        self.store.catch_up()
+        return ViewCache([self.factory], self.store).views()

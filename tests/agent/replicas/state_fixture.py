@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from pairwatch_agent.replicas.store.frames import FORMAT
-from tests.agent.replicas.memory import Actor, blueprint
+from tests.agent.replicas.memory import Actor, factory
 
 FOLDER = Path(__file__).parent / "fixtures"
 MONITOR = {"statistic": "variance", "x": "x", "group_by": "g", "null": 1, "block": 1}
@@ -21,14 +21,14 @@ SAVED = 300
 
 
 def write():
-    actor = Actor([], blueprint(**MONITOR))
+    actor = Actor([], factory(**MONITOR))
     actor.judge()
     for partition in (0, 1):
         actor.read(partition, RECORDS[partition::2][:SAVED])
         actor.judge()
     actor.read(0, RECORDS[::2][: SAVED - 1])
     actor.tidy()
-    return msgspec.msgpack.encode([record for record in actor.log.records if record])
+    return msgspec.msgpack.encode([record for record in actor.store.records if record])
 
 
 if __name__ == "__main__":

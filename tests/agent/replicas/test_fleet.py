@@ -130,12 +130,12 @@ def test_a_changed_definition_is_refused_until_it_is_reset(fleet, cli):
     fleet.send(pairs(rng, 7))
     shows(old, "spread", n=7)
 
-    def eras():
+    def epochs():
         values = {message.key(): message.value() for message in fleet.kafka.read(fleet.state_topic)}
         keys = [key.decode() for key, value in values.items() if value]
         return {key.split("/")[1] for key in keys if " shift/" in key}
 
-    wait_until(lambda: eras() == {"charter", "2"}, "the old run's keys to go")
+    wait_until(lambda: epochs() == {"charter", "2"}, "the old run's keys to go")
 
 
 def test_kafkas_faults_and_bad_records_are_handled_as_by_one_agent(fleet):

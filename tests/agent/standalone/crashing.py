@@ -5,19 +5,38 @@ It dies the first time it comes to that step once some monitor has crossed.
 
 import os
 import signal
+import sqlite3
 import sys
+from functools import partial
 
 from pairwatch_agent.cli import main
-from pairwatch_agent.standalone.agent import Agent
+from pairwatch_agent.kafka.source import Source
 from pairwatch_agent.standalone.sqlite import SqliteStore
-from pairwatch_agent.standalone.task import Tracker
+from pairwatch_agent.standalone.task import StandaloneTask
+
+
+class Connection(sqlite3.Connection):
+    def __init__(self, *args, **options):
+        super().__init__(*args, **options)
+        # With so small a cache, a half-done transaction has already changed the file.
+        super().execute("PRAGMA cache_size = 1")
+
+    def execute(self, statement, *values):
+        cursor = super().execute(statement, *values)
+        if statement.startswith("INSERT OR REPLACE INTO checkpoints"):
+            self.inserted()
+        return cursor
+
+    def inserted(self):
+        pass
+
 
 STEPS = {
-    "between-monitors": (Tracker, "take"),
-    "before-writing": (Tracker, "checkpoints"),
-    "between-rows": (SqliteStore, "_write"),
+    "between-monitors": (StandaloneTask, "take"),
+    "before-writing": (StandaloneTask, "checkpoints"),
+    "between-rows": (Connection, "inserted"),
     "after-commit": (SqliteStore, "save"),
-    "after-publishing": (Agent, "_publish"),
+    "after-publishing": (Source, "follow"),
 }
 
 
@@ -34,9 +53,7 @@ def follow(owner, name, action):
 
 if __name__ == "__main__":
     events = []
-    follow(Tracker, "take", events.extend)
-    follow(*STEPS[sys.argv[1]], lambda _: events and os.kill(os.getpid(), signal.SIGKILL))
-    # With so small a cache, a half-done transaction has already changed the file.
-    load = SqliteStore.load
-    SqliteStore.load = lambda self: self._connection.execute("PRAGMA cache_size = 1") and load(self)
+    follow(StandaloneTask, "take", events.append)
+    follow(*STEPS[sys.argv[1]], lambda _: any(events) and os.kill(os.getpid(), signal.SIGKILL))
+    sqlite3.connect = partial(sqlite3.connect, factory=Connection)
     sys.exit(main(sys.argv[2:]))

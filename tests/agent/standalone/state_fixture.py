@@ -9,11 +9,11 @@ import tempfile
 from pathlib import Path
 
 from pairwatch_agent.config import load
-from pairwatch_agent.pipeline.factory import Blueprint
+from pairwatch_agent.pipeline.factory import MonitorFactory
 from pairwatch_agent.records.batch import Batch
 from pairwatch_agent.records.decoding import decode
 from pairwatch_agent.standalone.sqlite import VERSION, open_store
-from pairwatch_agent.standalone.task import Tracker
+from pairwatch_agent.standalone.task import StandaloneTask
 from tests.support.agent import write_config
 from tests.support.streams import NOWHERE, monitor, pairs
 
@@ -34,12 +34,12 @@ def write(folder, monitors=MONITORS):
     """Write a config and its state in `folder`, and return both paths."""
     path = write_config(folder, NOWHERE, monitors)
     config = load(path)
-    trackers = [Tracker(Blueprint(definition)) for definition in config.monitors]
-    for tracker in trackers:
-        tracker.cursors["t"].move({0: 0})
-        tracker.take(batch(0, SAVED), TIME)
+    tasks = [StandaloneTask(MonitorFactory(definition)) for definition in config.monitors]
+    for task in tasks:
+        task.cursors["t"].move({0: 0})
+        task.take(batch(0, SAVED), TIME)
     with open_store(config.state) as store:
-        store.save([row for tracker in trackers for row in tracker.checkpoints()])
+        store.save([row for task in tasks for row in task.checkpoints()])
     return path, config.state
 
 

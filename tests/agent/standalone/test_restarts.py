@@ -79,9 +79,13 @@ def test_a_crash_at_each_step_of_a_checkpoint(broker, topic, tmp_path, step):
     finally:
         doomed.kill()
     if step.startswith("after"):
-        assert peek(tmp_path / "pairwatch.db")["a"].ledger.crossings == 1
+        assert peek(tmp_path / "pairwatch.db")["a"].meta.crossings == 1
     a, b = catch_up(config).values()
-    assert (a.reading.n, a.rejected) == (b.reading.n, b.rejected) == (3000, {"tombstone": 4})
+    assert (
+        (a.reading.n, a.counts.rejected)
+        == (b.reading.n, b.counts.rejected)
+        == (3000, {"tombstone": 4})
+    )
     assert b.reading.estimate == pytest.approx(column(records, "x").var(ddof=1), rel=1e-9)
     assert (a.crossings, [event.kind for event in a.monitor.events()]) == (1, ["crossed"])
 
@@ -99,7 +103,7 @@ def test_a_failing_checkpoint_hides_no_crossing_and_fakes_no_reset(broker, topic
             assert agent.metric("pairwatch_checkpoint_age_seconds") > 0.9
             assert agent.reset("m")[0] == 503
             assert agent.monitor("m")["n"] == 1000
-        wait_until(lambda: peek(state)["m"].ledger.crossings == 1)
+        wait_until(lambda: peek(state)["m"].meta.crossings == 1)
 
         assert agent.reset("m")[0] == 200
         agent.kill()
@@ -120,5 +124,5 @@ def test_a_fault_inside_one_monitor_stops_no_other(broker, topic, tmp_path, monk
     broker.send(topic, [*pairs(10), None])
     monitors = [monitor("faulty", topic, "gmd"), monitor("sound", topic)]
     views = catch_up(write_config(tmp_path, broker.address, monitors))
-    assert views["faulty"].rejected == {"refused": 10, "tombstone": 1}
+    assert views["faulty"].counts.rejected == {"refused": 10, "tombstone": 1}
     assert views["sound"].reading.n == 10

@@ -1,15 +1,21 @@
 """The state file is never misread, shared or silently replaced."""
 
+import re
 import shutil
 import sqlite3
 from contextlib import closing
+from functools import reduce
+from operator import getitem
 
+import msgspec
 import numpy as np
 import pytest
 
+from pairwatch import Monitor
+from pairwatch.errors import NewerStateError
 from pairwatch_agent.config import load
 from pairwatch_agent.errors import UserError
-from pairwatch_agent.pipeline.factory import Blueprint
+from pairwatch_agent.pipeline.factory import MonitorFactory
 from pairwatch_agent.standalone.restoring import restore
 from pairwatch_agent.standalone.schema import Checkpoint
 from pairwatch_agent.standalone.sqlite import VERSION, open_store, peek
@@ -51,12 +57,12 @@ def test_every_format_still_loads_and_goes_on(tmp_path, version):
     config = load(write_config(tmp_path, NOWHERE, MONITORS))
     shutil.copy(state_fixture.FOLDER / f"state-{version}.sqlite", config.state)
     with open_store(config.state) as store:
-        trackers = restore([Blueprint(d) for d in config.monitors], store.load())
-    shift = trackers["shift"].view()
+        tasks = restore([MonitorFactory(d) for d in config.monitors], store.load())
+    shift = tasks["shift"].view()
     assert (shift.reading.n, shift.reading.status, shift.crossings) == (SAVED, "crossed", 1)
-    assert (shift.rejected, shift.last_observation) == ({"tombstone": 1}, TIME)
-    trackers["level"].take(batch(0, len(RECORDS)), TIME + 1)
-    level = trackers["level"].view()
+    assert (shift.counts.rejected, shift.last_observation) == ({"tombstone": 1}, TIME)
+    tasks["level"].take(batch(0, len(RECORDS)), TIME + 1)
+    level = tasks["level"].view()
     assert level.reading.n == len(RECORDS)
     assert level.reading.estimate == pytest.approx(column(RECORDS, "x").var(ddof=1), rel=1e-9)
     assert set(level.timeline.points.values()) == {TIME, TIME + 1}
@@ -68,7 +74,7 @@ def test_every_format_still_loads_and_goes_on(tmp_path, version):
         (lambda path: path.write_text("my notes"), "not a database"),
         (lambda path: path.write_bytes(path.read_bytes()[:5000]), "is damaged"),
         (lambda path: execute(path, "PRAGMA application_id = 0"), "another program's"),
-        (lambda path: execute(path, f"PRAGMA user_version = {VERSION + 1}"), "newer pairwatch"),
+        (lambda path: execute(path, f"PRAGMA user_version = {VERSION + 1}"), "a newer release"),
         (lambda path: execute(path, "DROP TABLE checkpoints"), "is damaged"),
         (
             lambda path: execute(path, "UPDATE checkpoints SET ledger = replace(ledger, 601, 501)"),
@@ -82,6 +88,64 @@ def test_an_unfit_file_is_named_and_left_alone(saved, refusal, spoil, words):
     message = refusal(config)
     assert str(state) in message
     assert words in message
+
+
+@pytest.mark.parametrize(
+    "path",
+    [[], ["definition"], ["counts"], ["places", "t"], ["chapter"], ["chapter", "lane", "feed"]],
+    ids=".".join,
+)
+def test_an_unknown_field_was_saved_by_a_newer_release(saved, refusal, path):
+    config, state = saved
+    with open_store(state) as store:
+        name, meta, data = store.load()["shift"]
+        plain = msgspec.json.decode(msgspec.json.encode(meta))
+        reduce(getitem, path, plain)["future"] = 1
+        store.save([Checkpoint(name, plain, data)])
+    assert_newer(refusal(config))
+
+
+def test_an_unknown_column_was_saved_by_a_newer_release(saved, refusal):
+    execute(saved[1], "ALTER TABLE checkpoints ADD COLUMN future")
+    assert_newer(refusal(saved[0]))
+
+
+def test_a_monitor_that_the_core_calls_newer_is_not_to_be_reset(saved, refusal, monkeypatch):
+    def newer(*_, **__):
+        raise NewerStateError("the state was saved by a newer release")
+
+    monkeypatch.setattr(Monitor, "from_bytes", newer)
+    assert_newer(refusal(saved[0]))
+
+
+def assert_newer(message):
+    assert "saved by a newer release" in message
+    assert "install a newer pairwatch" in message
+    assert not re.search("reset|damaged|afresh", message)
+
+
+def test_a_new_file_is_private_and_an_old_one_keeps_its_mode(saved):
+    _, state = saved
+    assert state.stat().st_mode & 0o777 == 0o600
+    state.chmod(0o640)
+    with open_store(state) as store:
+        store.save(store.load().values())
+    assert state.stat().st_mode & 0o777 == 0o640
+
+
+def test_an_old_file_is_written_back_byte_for_byte(tmp_path):
+    config = load(write_config(tmp_path, NOWHERE, MONITORS))
+    shutil.copy(state_fixture.FOLDER / "state-1.sqlite", config.state)
+    rows = peek(config.state)
+    for task in restore([MonitorFactory(d) for d in config.monitors], rows).values():
+        ((name, meta, _),) = task.checkpoints()
+        with closing(sqlite3.connect(config.state)) as file:
+            (old,) = file.execute(
+                "SELECT ledger FROM checkpoints WHERE name = ?", [name]
+            ).fetchone()
+        # The definition gains a key with each new setting.
+        same = msgspec.structs.replace(meta, definition=rows[name].meta.definition)
+        assert msgspec.json.encode(same).decode() == old
 
 
 def test_a_flipped_byte_is_noticed_or_harmless(saved):
@@ -115,9 +179,9 @@ def test_a_changed_monitor_is_refused_until_it_is_reset(saved, refusal, cli, cha
     assert "pairwatch reset shift --config" in message
     assert cli("reset", "shift", "--config", config)[0] == 0
     assert "goes on from n = 0" in cli("check", config)[1]
-    ledger = peek(state)["shift"].ledger
-    assert (ledger.run, ledger.crossings) == (2, 1)
-    assert [place.offsets for place in ledger.places.values()] == [
+    meta = peek(state)["shift"].meta
+    assert (meta.run, meta.crossings) == (2, 1)
+    assert [position.offsets for position in meta.positions.values()] == [
         None if "topic" in change else {0: SAVED + 1}
     ]
     assert peek(state)["level"] == other
@@ -143,7 +207,7 @@ def test_a_reference_is_known_by_its_rows(tmp_path, refusal, cli):
 def test_unreadable_monitor_bytes_name_the_monitor(saved, refusal, cli):
     config, state = saved
     with open_store(state) as store:
-        store.save([Checkpoint("shift", store.load()["shift"].ledger, b"from the future")])
+        store.save([Checkpoint("shift", store.load()["shift"].meta, b"from the future")])
     assert "monitor 'shift' cannot be restored" in refusal(config)
     assert "did you mean 'shift'" in cli("reset", "shfit", "--config", config)[2]
     assert cli("reset", "shift", "--config", config)[0] == cli("check", config)[0] == 0

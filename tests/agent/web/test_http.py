@@ -12,7 +12,7 @@ from urllib.parse import quote
 import pytest
 
 from pairwatch import Reading
-from pairwatch_agent.standalone.task import REASONS
+from pairwatch_agent.records.rejections import REASONS
 from pairwatch_agent.web.server import MAX_CONNECTIONS
 from tests.support.agent import TOKEN, RunningAgent, write_config
 from tests.support.streams import monitor, pairs

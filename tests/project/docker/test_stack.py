@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 
 from pairwatch_agent.demo import flights
-from pairwatch_agent.terminal import printable
+from pairwatch_agent.logs import printable
 from tests.project.docker.grafana import DASHBOARD, PANELS, RULE, VARIABLES, interpolated
 from tests.support import tools
 from tests.support.agent import TOKEN, RunningAgent, environment

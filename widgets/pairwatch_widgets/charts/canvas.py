@@ -14,6 +14,8 @@ _PIXELS_PER_LETTER = 6.6
 
 
 class Canvas:
+    """A bqplot figure that draws one panel after another."""
+
     def __init__(self, roles: Sequence[str], style: str) -> None:
         self.scales = {key: bq.LinearScale(min=0, max=1, allow_padding=False) for key in "xy"}
         self._marks = {role: self._mark(role) for role in chart.STYLES if role in roles}

@@ -21,6 +21,8 @@ _STEPS = (1, 2, 5, 10, 15, 30, *(60 * m for m in _MINUTES), *(86400 * d for d in
 
 
 class Course:
+    """The chart of a monitor's estimate over its run, with its controls."""
+
     def __init__(self, lock: threading.RLock) -> None:
         self._lock = lock
         self._shown: tuple[Report, History, Details] | None = None

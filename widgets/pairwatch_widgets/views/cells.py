@@ -12,7 +12,7 @@ _owners: WeakKeyDictionary[View, Hashable] = WeakKeyDictionary()
 
 
 def adopt(view: View, subject: Hashable) -> None:
-    """Where the front end names no cell, a view replaces the last one of the same subject."""
+    """Close the view that this one replaces: its cell's, or else the last of its subject."""
     if cell := _request().get("cellId"):
         shell: Any = getipython.get_ipython()
         if _before_cell not in shell.events.callbacks["pre_run_cell"]:

@@ -17,6 +17,8 @@ _EVENTS = 4
 
 
 class Detail:
+    """The part of a view that shows one monitor."""
+
     def __init__(self, lock: threading.RLock) -> None:
         self._lock = lock
         self._shown: tuple[Report, Details] | None = None

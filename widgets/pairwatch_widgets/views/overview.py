@@ -21,7 +21,7 @@ def urgency(report: Report) -> tuple[bool, bool]:
 
 
 class Overview:
-    """A fixed number of rows, each of them text under a transparent button."""
+    """The list of monitors: a fixed number of rows, each text under a transparent button."""
 
     def __init__(self, lock: threading.RLock, select: Callable[[str], None]) -> None:
         self._lock, self._select = lock, select

@@ -11,7 +11,7 @@ from pairwatch_widgets.html.markup import join, show, styled, tag
 
 
 class Reset:
-    """A click only files the request. The view's thread sends it, so the kernel never waits."""
+    """The reset button. The view's thread sends the request, so the kernel never waits."""
 
     def __init__(self, client: Client, lock: threading.RLock, wake: Callable[[], None]) -> None:
         self._client, self._lock, self._wake = client, lock, wake

@@ -38,23 +38,23 @@ class View(w.VBox):  # type: ignore[misc]
         self._shown: _Shown | None = None
         self._wanted, self._problem = False, ""
         self._answered: float | None = None
-        self._notice, self._pause = w.HTML(), w.Button(description="Pause")
-        self._detail = Detail(self._lock)
-        self._overview: Overview | None = None
-        self._reset: Reset | None = None
-        head, above, below = [self._detail.title, self._pause], [], []
+        self._notice, self.pause_button = w.HTML(), w.Button(description="Pause")
+        self.detail = Detail(self._lock)
+        self.overview: Overview | None = None
+        self.reset_control: Reset | None = None
+        head, above, below = [self.detail.title, self.pause_button], [], []
         if isinstance(source, Client):
-            self._overview = Overview(self._lock, lambda name: self.set_trait("selected", name))
-            self._reset = Reset(source, self._lock, self._request)
-            head.append(self._reset.button)
-            above, below = [self._overview.widget], [self._reset.widget]
+            self.overview = Overview(self._lock, lambda name: self.set_trait("selected", name))
+            self.reset_control = Reset(source, self._lock, self._request)
+            head.append(self.reset_control.button)
+            above, below = [self.overview.widget], [self.reset_control.widget]
         heading = styled(w.HBox(head), "bar", "heading")
-        self._body = styled(w.VBox([*above, heading, *below, self._detail.widget]), "body")
+        self._body = styled(w.VBox([*above, heading, *below, self.detail.widget]), "body")
         sheet = styled(w.HTML(markup.stylesheet()), "sheet")
         super().__init__([sheet, self._notice, self._body], selected=name)
         styled(self, "view")
         show(self._body, False)
-        self._pause.on_click(lambda _: self.set_trait("paused", not self.paused))
+        self.pause_button.on_click(lambda _: self.set_trait("paused", not self.paused))
         self.observe(self._on_select, "selected")
         self.observe(self._on_pause, "paused")
         self._step()
@@ -91,7 +91,7 @@ class View(w.VBox):  # type: ignore[misc]
 
     def _on_pause(self, change: object) -> None:
         with self._lock:
-            self._pause.description = "Resume" if self.paused else "Pause"
+            self.pause_button.description = "Resume" if self.paused else "Pause"
             self._announce()
         self._poller.wake()
 
@@ -100,8 +100,8 @@ class View(w.VBox):  # type: ignore[misc]
         if self.paused and not wanted:
             return
         try:
-            if self._reset:
-                self._reset.send()
+            if self.reset_control:
+                self.reset_control.send()
             self._refresh(wanted)
         except Exception as error:  # The thread must outlive any fault, and show it.
             known = isinstance(error, OSError | LookupError)
@@ -123,14 +123,14 @@ class View(w.VBox):  # type: ignore[misc]
             self._shown = shown
             if shown:
                 self.selected = shown[0].name
-                self._detail.draw(*shown)
+                self.detail.draw(*shown)
             else:
-                self._detail.title.value = ""
-            if self._overview and self._reset:
-                self._overview.draw(reports, self.selected)
-                self._reset.offer(shown[0] if shown else None)
+                self.detail.title.value = ""
+            if self.overview and self.reset_control:
+                self.overview.draw(reports, self.selected)
+                self.reset_control.offer(shown[0] if shown else None)
             self._answered, self._problem = time.time(), ""
-            show(self._detail.widget, shown)
+            show(self.detail.widget, shown)
             show(self._body, True)
             self._announce(problem)
 

@@ -8,7 +8,7 @@ import tomllib
 from pathlib import Path
 
 from pairwatch_agent.errors import UserError
-from pairwatch_agent.terminal import printable
+from pairwatch_agent.logs import printable
 
 _REGISTRY = "schema_registry."
 

@@ -22,6 +22,8 @@ _NOT_MEASURES = {"id", "uuid", "key", "ts", "timestamp", "date", "at", "index", 
 
 @dataclass(frozen=True)
 class Field:
+    """One field of the sampled records, with its values."""
+
     path: str
     kind: Kind
     values: Sequence[Any]

@@ -1,34 +1,34 @@
 """The first rows of a file, or the latest records of a topic."""
 
 import contextlib
-import csv
 import dataclasses
 import itertools
-import sys
 import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
-from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 from confluent_kafka import KafkaException
 
 from pairwatch.errors import suggestion
 from pairwatch_agent.config.kafka import KafkaConfig
 from pairwatch_agent.errors import UserError
-from pairwatch_agent.files.decimal_mark import Spelling
+from pairwatch_agent.files.decimal_mark import DecimalMark
 from pairwatch_agent.files.delimited import read_delimited
 from pairwatch_agent.files.header import find_header
 from pairwatch_agent.files.jsonl import is_jsonl
+from pairwatch_agent.files.parquet import open_parquet
 from pairwatch_agent.files.request import Unreadable
-from pairwatch_agent.files.stream import PARQUET, chunks
+from pairwatch_agent.files.stream import chunks
+from pairwatch_agent.files.table import is_parquet, open_data
 from pairwatch_agent.files.text import line_blocks
 from pairwatch_agent.kafka.clients import Clients
 from pairwatch_agent.kafka.cursor import Cursor
-from pairwatch_agent.kafka.metadata import Surveyor
+from pairwatch_agent.kafka.metadata import MetadataPoller
 from pairwatch_agent.kafka.source import Source
-from pairwatch_agent.records.decoding import Undecodable, decode_one
+from pairwatch_agent.records.decoding import decode_one
+from pairwatch_agent.records.rejections import Fault
 from pairwatch_agent.records.values import as_float
 
 SIZE = 1000
@@ -38,18 +38,12 @@ _ENOUGH_SECONDS = 3.0
 
 def of_file(name: str) -> list[Any]:
     """A table's row is a record with a key for each column."""
-    try:
-        with contextlib.nullcontext(sys.stdin.buffer) if name == "-" else _open(name) as file:
-            if name != "-" and file.seekable():
-                if file.read(len(PARQUET)) == PARQUET:
-                    return _parquet(file)
-                file.seek(0)
+    with open_data(name, if_missing="; to sample a topic, use --topic") as file:
+        if not is_parquet(file):
             return _text(line_blocks(chunks(file), None, [], []))
-    except (Unreadable, csv.Error) as error:
-        raise UserError(f"{name}: {error}") from None
-    except OSError as error:
-        hint = "; to sample a topic, use --topic" * isinstance(error, FileNotFoundError)
-        raise UserError(f"cannot read {name}: {error.strerror or error}{hint}") from None
+        with open_parquet(file) as table:
+            rows = next(table.iter_batches(SIZE), None)
+            return list(rows.to_pylist()) if rows else []
 
 
 def of_topic(config: KafkaConfig, topic: str, seconds: float) -> list[Any]:
@@ -57,20 +51,20 @@ def of_topic(config: KafkaConfig, topic: str, seconds: float) -> list[Any]:
     deadline = time.monotonic() + seconds
     cursor = Cursor("init", topic)
     cursor.move(_starts(config, topic, deadline))
-    readers = {topic: [cursor]}
+    by_topic = {topic: [cursor]}
     records: list[Any] = []
-    faults: Counter[Undecodable] = Counter()
+    faults: Counter[Fault] = Counter()
     with closing(Source(config)) as source:
         while len(records) < SIZE and time.monotonic() < deadline:
-            source.follow(readers)
+            source.follow(by_topic)
             for batch in source.poll():
                 records += batch.decoded.values
                 faults.update(batch.faults.values())
                 cursor.move(batch.ends)
                 deadline = min(deadline, time.monotonic() + _ENOUGH_SECONDS)
-            if (records or faults) and not any(source.lag(readers).values()):
+            if (records or faults) and not any(source.lag(by_topic).values()):
                 break
-        waiting = any(source.lag(readers).values())
+        waiting = any(source.lag(by_topic).values())
     if faults and not records:
         detail = faults.most_common(1)[0][0].detail
         detail = detail.replace("set [schema_registry] url", "give --schema-registry URL")
@@ -83,9 +77,9 @@ def of_topic(config: KafkaConfig, topic: str, seconds: float) -> list[Any]:
 
 def _starts(config: KafkaConfig, topic: str, deadline: float) -> dict[int, int]:
     """Offsets that leave about `SIZE` records to read, shared among the partitions with any."""
-    with closing(Surveyor(Clients(config), [topic])) as surveyor:
+    with closing(MetadataPoller(Clients(config), [topic])) as poller:
         while time.monotonic() < deadline:
-            partitions = surveyor.latest.topics.get(topic) if surveyor.latest else None
+            partitions = poller.latest.topics.get(topic) if poller.latest else None
             if partitions == {}:
                 raise UserError(f"there is no topic {topic}{_near(config, topic)}")
             if partitions and any(partitions.values()):
@@ -105,10 +99,6 @@ def _near(config: KafkaConfig, topic: str) -> str:
         return ""
 
 
-def _open(name: str) -> BinaryIO:
-    return Path(name).open("rb")
-
-
 def _text(blocks: Iterator[list[str]]) -> list[Any]:
     lines: list[str] = []
     for block in blocks:
@@ -119,7 +109,7 @@ def _text(blocks: Iterator[list[str]]) -> list[Any]:
         raise Unreadable("it is empty")
     if is_jsonl(lines):
         values = (decode_one(line.encode()) for line in lines[:SIZE])
-        return [value for value in values if not isinstance(value, Undecodable)]
+        return [value for value in values if not isinstance(value, Fault)]
     header = find_header(lines, [], None)
     if all(as_float(name) is not None for name in header.names.names if name):
         raise Unreadable("the first row holds numbers, so add a header above it")
@@ -130,21 +120,9 @@ def _text(blocks: Iterator[list[str]]) -> list[Any]:
             column = dataclasses.replace(batch, cells=[batch.cells[at]])
             # A column whose numbers are in doubt stays text, and need not stop the others.
             with contextlib.suppress(Unreadable):
-                Spelling([name], [], None, header.separator == ";").respell(column)
+                DecimalMark([name], [], None, header.separator == ";").respell(column)
             batch.cells[at] = column.cells[0]
         records += [dict(zip(names, row, strict=True)) for row in zip(*batch.cells, strict=True)]
         if len(records) >= SIZE:
             break
     return records[:SIZE]
-
-
-def _parquet(file: BinaryIO) -> list[Any]:
-    try:
-        import pyarrow.parquet
-    except ImportError:
-        raise Unreadable("Parquet needs pyarrow: pip install 'pairwatch[parquet]'") from None
-    try:
-        rows = next(pyarrow.parquet.ParquetFile(file).iter_batches(SIZE), None)
-        return list(rows.to_pylist()) if rows else []
-    except (pyarrow.ArrowException, ValueError, OverflowError) as error:
-        raise Unreadable(f"the Parquet data cannot be read ({str(error).strip()})") from None

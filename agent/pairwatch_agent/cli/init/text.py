@@ -9,8 +9,8 @@ from typing import Any
 from pairwatch_agent.cli.init.fields import Field
 from pairwatch_agent.cli.init.proposal import Proposal
 from pairwatch_agent.config.agent import DEFAULT_LISTEN
+from pairwatch_agent.logs import printable
 from pairwatch_agent.records.values import as_float
-from pairwatch_agent.terminal import printable
 
 _MOST_LISTED = 40
 _TOP = f"""

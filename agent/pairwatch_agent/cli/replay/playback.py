@@ -8,21 +8,21 @@ from pairwatch import Monitor
 from pairwatch.settings import STATISTICS, Settings
 from pairwatch_agent.files.nested import to_path
 from pairwatch_agent.files.reference import read_rows
-from pairwatch_agent.files.request import Batch, Dialect
-from pairwatch_agent.files.table import Table
+from pairwatch_agent.files.request import Dialect, RowBatch
+from pairwatch_agent.files.table import DataFile
 from pairwatch_agent.pipeline.feed import Feed
-from pairwatch_agent.records.values import MISSING
+from pairwatch_agent.records.rejections import MISSING
 
-_PATIENCE = 100_000
+PATIENCE = 100_000
 
 
 @dataclass(frozen=True)
 class Outcome:
     """A monitor at the end of a file, and what was read to get there."""
 
-    feed: Feed
-    table: Table
-    reference: Table | None
+    feed: Feed[Monitor]
+    table: DataFile
+    reference: DataFile | None
     reference_rows: int
     arms: list[str]
     """The columns of x, and of y if there is one."""
@@ -39,18 +39,18 @@ def play(
     dialect: Dialect,
 ) -> Outcome:
     """Read the whole file into a new monitor. Raises UserError if no row of it can be used."""
-    source = None if reference is None else Table(reference, x, categories, dialect)
+    source = None if reference is None else DataFile(reference, x, categories, dialect)
     rows = None if source is None else read_rows(source)
     if settings.statistic not in STATISTICS and "" not in sys.path:
         sys.path.append("")  # The user's kernel may be in the working directory.
     monitor = Monitor(**asdict(settings), reference=rows)
     monitor.check_shape(None, None, two_arms=y is not None)
     feed = Feed(monitor, [*map(to_path, x)], [*map(to_path, y)] if y else None, categories)
-    table = Table(file, [*x, *(y or ())], feed.categories, dialect)
+    table = DataFile(file, [*x, *(y or ())], feed.categories, dialect)
     for batch in _with_progress(table, feed) if sys.stderr.isatty() else table:
         for index, reason, detail in feed.push_cells(batch.cells):
             table.skip(batch.lines[index], reason, detail)
-        if feed.monitor.n == 0 and _hopeless(feed):
+        if feed.monitor.n == 0 and _never_usable(feed):
             raise table.unusable(f" among its first {sum(table.skipped.values()):,}")
     table.skipped |= feed.rejected  # It also counts the rows of a warm-up that began again.
     if feed.monitor.n == 0:
@@ -59,12 +59,12 @@ def play(
     return Outcome(feed, table, source, 0 if rows is None else len(rows), arms)
 
 
-def _hopeless(feed: Feed) -> bool:
+def _never_usable(feed: Feed[Monitor]) -> bool:
     """A column may be blank for long and then begin. One that is unfit for long never will."""
-    return sum(feed.rejected.values()) - feed.rejected.get(MISSING, 0) > _PATIENCE
+    return sum(feed.rejected.values()) - feed.rejected.get(MISSING, 0) > PATIENCE
 
 
-def _with_progress(table: Table, feed: Feed) -> Iterator[Batch]:
+def _with_progress(table: DataFile, feed: Feed[Monitor]) -> Iterator[RowBatch]:
     from rich import progress
     from rich.console import Console
 

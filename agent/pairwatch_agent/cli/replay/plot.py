@@ -39,7 +39,7 @@ _STYLE: dict[Any, Any] = {
 
 
 def check(file: str) -> None:
-    """Refuse before the data is read, and not after."""
+    """Refuse a file that cannot be written, before the data is read."""
     path = Path(file)
     if path.suffix.lower() not in _SUFFIXES:
         raise UserError(f"--plot takes a file that ends in .png, .svg or .pdf, got {file!r}")

@@ -7,8 +7,8 @@ from dataclasses import asdict
 from pairwatch.reading import Event, Reading
 from pairwatch.report.verdict import verdict
 from pairwatch_agent.cli.replay.playback import Outcome
-from pairwatch_agent.files.table import Table
-from pairwatch_agent.terminal import printable
+from pairwatch_agent.files.table import DataFile
+from pairwatch_agent.logs import printable
 
 _LISTED_EVENTS = 10
 
@@ -93,7 +93,7 @@ def _input(outcome: Outcome) -> Iterator[tuple[str, str]]:
         yield from (("reference", f"skipped {text}") for text in _skipped(outcome.reference))
 
 
-def _skipped(table: Table) -> Iterator[str]:
+def _skipped(table: DataFile) -> Iterator[str]:
     for reason, count in _sorted(table.skipped).items():
         example = f" (first at {table.examples[reason]})" if reason in table.examples else ""
         yield f"{count:,} {reason}{example}"

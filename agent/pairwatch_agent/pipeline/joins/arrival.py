@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from pairwatch_agent.config.routing import Pairing
+from pairwatch_agent.config.routing import Join
 from pairwatch_agent.pipeline.joins.joiner import Arrivals, Joiner, Pair, Progress, Row
-from pairwatch_agent.pipeline.joins.stretches import Arms, Places, cut, neighbours, run_ends
+from pairwatch_agent.pipeline.joins.stretches import ArmMask, Indices, cut, neighbours, run_ends
 
 _TIME, _ARM, _SOURCE, _OFFSET = range(4)
 _RUNS_TOGETHER, _RUNS_APART = 16, 64
@@ -20,57 +20,57 @@ _TICK = 0.001
 class ArrivalJoiner(Joiner):
     """Sorts records by timestamp, and pairs neighbours once every partition is read that far."""
 
-    def __init__(self, rule: Pairing) -> None:
+    def __init__(self, rule: Join) -> None:
         super().__init__(rule)
-        self._marks = np.empty((0, 4))
+        self._about = np.empty((0, 4))
         self._rows: list[Row] = []
         self._sorted = True
 
     @property
     def waiting(self) -> tuple[int, int]:
-        y = int(self._marks[:, _ARM].sum())
+        y = int(self._about[:, _ARM].sum())
         return len(self._rows) - y, y
 
     def add(self, arm: int, arrivals: Arrivals) -> list[Pair]:
         new = arrivals.times, np.full(len(arrivals.rows), arm), arrivals.sources, arrivals.offsets
-        self._marks = np.vstack((self._marks, np.column_stack(new)))
+        self._about = np.vstack((self._about, np.column_stack(new)))
         self._rows += arrivals.rows
         self._sorted = False
         return []
 
-    def settle(self, progress: Progress) -> list[Pair]:
+    def on_tick(self, progress: Progress) -> list[Pair]:
         if not self._rows:
             return []
         self._sort()
-        horizon, rule = progress.horizon, self.rule
+        watermark, rule = progress.watermark, self.rule
         quiet = progress.idle >= self._patience()
-        pairs = self._stretches(np.inf if quiet else horizon)
+        pairs = self._stretches(np.inf if quiet else watermark)
         if self._crowded() or max(self.waiting) > self.room:
             pairs += self._stretches(np.inf)
         overflowing = max(self.waiting) > self.room and len(run_ends(self._arms())) > 1
         if quiet or overflowing or self._crowded():
             pairs += self._remainder(np.inf)
-        elif self._both_since() < horizon - rule.max_wait / 2:
-            pairs += self._remainder(horizon)
-        old = self._marks[:, _TIME] < horizon - rule.max_wait
+        elif self._both_since() < watermark - rule.max_wait / 2:
+            pairs += self._remainder(watermark)
+        old = self._about[:, _TIME] < watermark - rule.max_wait
         for own in (self._arms(), ~self._arms()):
             old[np.flatnonzero(own)[: -self.room]] = True
         self._remove(old)
         return pairs
 
     def state(self) -> Any:
-        return [self._marks.T.tolist(), list(self._rows)]
+        return [self._about.T.tolist(), list(self._rows)]
 
     def restore(self, state: Any) -> None:
-        self._marks, self._rows, self._sorted = np.array(state[0], float).T, list(state[1]), False
+        self._about, self._rows, self._sorted = np.array(state[0], float).T, list(state[1]), False
 
-    def _stretches(self, horizon: float) -> list[Pair]:
-        """Pair the complete stretches before the horizon, and drop their surplus."""
-        arms = self._arms(horizon)
+    def _stretches(self, watermark: float) -> list[Pair]:
+        """Pair the complete stretches before the watermark, and drop their surplus."""
+        arms = self._arms(watermark)
         x, y = np.flatnonzero(~arms), np.flatnonzero(arms)
         if not len(x) or not len(y):
             return []
-        sources = self._marks[:, _SOURCE]
+        sources = self._about[:, _SOURCE]
         apart = not np.isin(sources[x], np.unique(sources[y])).any()
         if apart and abs(len(x) - len(y)) <= _IN_STEP and len(arms) >= 2 * _RUNS_APART:
             return self._pair(x[: len(y)], y[: len(x)], 0)
@@ -78,9 +78,9 @@ class ArrivalJoiner(Joiner):
             return self._pair(*self._neighbours(arms, ends), ends[-1])
         return []
 
-    def _remainder(self, horizon: float) -> list[Pair]:
+    def _remainder(self, watermark: float) -> list[Pair]:
         """Pair what is too little for a stretch, and can wait no longer."""
-        arms, times = self._arms(horizon), self._marks[:, _TIME]
+        arms, times = self._arms(watermark), self._about[:, _TIME]
         x, y = np.flatnonzero(~arms), np.flatnonzero(arms)
         if not len(x) or not len(y):
             return []
@@ -93,13 +93,13 @@ class ArrivalJoiner(Joiner):
         x, y = self._neighbours(arms, [len(arms)])
         return self._pair(x, y, int(max(x[-1], y[-1])) if lopsided else 0)
 
-    def _neighbours(self, arms: Arms, ends: list[int]) -> tuple[Places, Places]:
-        rng = np.random.default_rng([int(self._marks[0, _OFFSET]), len(arms), *self.unpaired])
-        return neighbours(arms, self._marks[:, _TIME], ends, rng)
+    def _neighbours(self, arms: ArmMask, ends: list[int]) -> tuple[Indices, Indices]:
+        rng = np.random.default_rng([int(self._about[0, _OFFSET]), len(arms), *self.unpaired])
+        return neighbours(arms, self._about[:, _TIME], ends, rng)
 
-    def _pair(self, x: Places, y: Places, done: int) -> list[Pair]:
-        """Take these pairs out, and drop the other records before the place `done`."""
-        near = abs(self._marks[x, _TIME] - self._marks[y, _TIME]) <= self.rule.max_wait
+    def _pair(self, x: Indices, y: Indices, done: int) -> list[Pair]:
+        """Take these pairs out, and drop the other records before the index `done`."""
+        near = abs(self._about[x, _TIME] - self._about[y, _TIME]) <= self.rule.max_wait
         gone = np.arange(len(self._rows)) < done
         gone[x] = gone[y] = True
         rows = self._rows
@@ -107,34 +107,34 @@ class ArrivalJoiner(Joiner):
         self._remove(gone, len(pairs))
         return pairs
 
-    def _remove(self, gone: Arms, paired: int = 0) -> None:
+    def _remove(self, gone: ArmMask, paired: int = 0) -> None:
         if total := int(gone.sum()):
-            y = int(self._marks[gone, _ARM].sum())
+            y = int(self._about[gone, _ARM].sum())
             self.unpaired = [self.unpaired[0] + total - y - paired, self.unpaired[1] + y - paired]
-            self._marks = self._marks[~gone]
+            self._about = self._about[~gone]
             self._rows = list(compress(self._rows, (~gone).tolist()))
 
     def _sort(self) -> None:
         """By time. A partition's records of one millisecond are spread evenly over it."""
         if self._sorted:
             return
-        order = np.lexsort(self._marks[:, [_OFFSET, _SOURCE, _TIME]].T)
-        marks = self._marks[order]
+        order = np.lexsort(self._about[:, [_OFFSET, _SOURCE, _TIME]].T)
+        marks = self._about[order]
         changes = np.diff(marks[:, [_TIME, _SOURCE]], axis=0).any(axis=1)
         tie = np.concatenate(([0], np.cumsum(changes)))
         sizes = np.bincount(tie)
         share = (np.arange(len(tie)) - (np.cumsum(sizes) - sizes)[tie] + 0.5) / sizes[tie]
         order = order[np.lexsort((share, marks[:, _TIME]))]
-        self._marks, self._rows = self._marks[order], [self._rows[at] for at in order.tolist()]
+        self._about, self._rows = self._about[order], [self._rows[at] for at in order.tolist()]
         self._sorted = True
 
-    def _arms(self, horizon: float = np.inf) -> Arms:
-        ripe = np.searchsorted(self._marks[:, _TIME], horizon - _TICK / 2)
-        return self._marks[:ripe, _ARM].astype(bool)
+    def _arms(self, watermark: float = np.inf) -> ArmMask:
+        ripe = np.searchsorted(self._about[:, _TIME], watermark - _TICK / 2)
+        return self._about[:ripe, _ARM].astype(bool)
 
     def _both_since(self) -> float:
         ends = run_ends(self._arms())
-        return float(self._marks[ends[0], _TIME]) if len(ends) else np.inf
+        return float(self._about[ends[0], _TIME]) if len(ends) else np.inf
 
     def _crowded(self) -> bool:
         return 2 * min(self.waiting) >= self.room
@@ -142,6 +142,6 @@ class ArrivalJoiner(Joiner):
     def _patience(self) -> float:
         """Seconds of silence after which no closer neighbour is likely to come."""
         x, y = self.waiting
-        times = self._marks[self._arms() == (y > x), _TIME]
+        times = self._about[self._arms() == (y > x), _TIME]
         gap = float(times[-1] - times[0]) / max(len(times) - 1, 1)
         return min(max(1.0, _GAPS_OF_SILENCE * gap), self.rule.max_wait / 2)

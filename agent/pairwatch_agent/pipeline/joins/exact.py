@@ -3,28 +3,28 @@
 from collections import OrderedDict, deque
 from typing import Any
 
-from pairwatch_agent.config.routing import Pairing
+from pairwatch_agent.config.routing import Join
 from pairwatch_agent.pipeline.joins.joiner import Arrivals, Joiner, Pair, Progress, Row
 
 
 class KeyJoiner(Joiner):
-    """Records that share a key pair in order: first with first, second with second."""
+    """Pairs records that share a key, in order: first with first, second with second."""
 
-    def __init__(self, rule: Pairing) -> None:
+    def __init__(self, rule: Join) -> None:
         super().__init__(rule)
-        self._serial = 0
+        self._number = 0
         self._queues: list[OrderedDict[int, tuple[str, float, Row]]] = [
             OrderedDict(),
             OrderedDict(),
         ]
-        self._serials: list[dict[str, int | deque[int]]] = [{}, {}]
+        self._numbers: list[dict[str, int | deque[int]]] = [{}, {}]
 
     @property
     def waiting(self) -> tuple[int, int]:
         return len(self._queues[0]), len(self._queues[1])
 
     def add(self, arm: int, arrivals: Arrivals) -> list[Pair]:
-        pairs, others = [], self._serials[1 - arm]
+        pairs, others = [], self._numbers[1 - arm]
         for key, time, row in zip(self._keys(arrivals), arrivals.times, arrivals.rows, strict=True):
             if key in others:
                 partner = self._pop(1 - arm, key)
@@ -33,7 +33,7 @@ class KeyJoiner(Joiner):
                 self._push(arm, key, time, row)
         return pairs
 
-    def settle(self, progress: Progress) -> list[Pair]:
+    def on_tick(self, progress: Progress) -> list[Pair]:
         for arm, queue in enumerate(self._queues):
             while queue:
                 key, time, _ = next(iter(queue.values()))
@@ -55,23 +55,23 @@ class KeyJoiner(Joiner):
         return list(arrivals.keys)
 
     def _expired(self, time: float, progress: Progress) -> bool:
-        return time < progress.horizon - self.rule.max_wait
+        return time < progress.watermark - self.rule.max_wait
 
     def _push(self, arm: int, key: str, time: float, row: Row) -> None:
-        self._serial += 1
-        self._queues[arm][self._serial] = key, time, row
+        self._number += 1
+        self._queues[arm][self._number] = key, time, row
         # A deque takes 600 bytes, so only a repeated key gets one.
-        earlier = self._serials[arm].setdefault(key, self._serial)
+        earlier = self._numbers[arm].setdefault(key, self._number)
         if isinstance(earlier, deque):
-            earlier.append(self._serial)
-        elif earlier != self._serial:
-            self._serials[arm][key] = deque((earlier, self._serial))
+            earlier.append(self._number)
+        elif earlier != self._number:
+            self._numbers[arm][key] = deque((earlier, self._number))
 
     def _pop(self, arm: int, key: str) -> Row:
-        serials = self._serials[arm][key]
-        oldest = serials.popleft() if isinstance(serials, deque) else serials
-        if isinstance(serials, int) or not serials:
-            del self._serials[arm][key]
+        numbers = self._numbers[arm][key]
+        oldest = numbers.popleft() if isinstance(numbers, deque) else numbers
+        if isinstance(numbers, int) or not numbers:
+            del self._numbers[arm][key]
         return self._queues[arm].pop(oldest)[2]
 
 

@@ -1,10 +1,10 @@
-"""What every way of pairing takes, gives and promises."""
+"""The interface of a join: what it takes, gives and promises."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from pairwatch_agent.config.routing import Pairing
+from pairwatch_agent.config.routing import Join
 
 _NARROW = 16
 _LEAST_ROOM = 10_000
@@ -30,16 +30,16 @@ class Arrivals(NamedTuple):
 class Progress(NamedTuple):
     """How far a monitor has read."""
 
-    horizon: float
+    watermark: float
     """Every record with an earlier timestamp has been read, as far as can be told."""
     idle: float
     """Seconds for which there has been nothing to read."""
 
 
 class Joiner(ABC):
-    """Each record that is added ends in one pair or in `unpaired`, and is `waiting` until then."""
+    """Pairs the records of two arms. Each is `waiting` until it is paired or `unpaired`."""
 
-    def __init__(self, rule: Pairing) -> None:
+    def __init__(self, rule: Join) -> None:
         self.rule = rule
         self.unpaired = [0, 0]
         self.width = 1
@@ -61,7 +61,7 @@ class Joiner(ABC):
         """Take records in, and give the pairs that need no waiting."""
 
     @abstractmethod
-    def settle(self, progress: Progress) -> list[Pair]:
+    def on_tick(self, progress: Progress) -> list[Pair]:
         """Give the pairs that are now certain, and drop what is too old or too many."""
 
     @abstractmethod

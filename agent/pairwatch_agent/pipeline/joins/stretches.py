@@ -9,19 +9,19 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import isotonic_regression
 
-Places = NDArray[np.intp]
-Arms = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+ArmMask = NDArray[np.bool_]
 """True for `y`."""
 
 _CLEARLY_CLOSER = 1.0
 
 
-def run_ends(arms: Arms) -> Places:
-    """The place after each run of one arm, but the last, which may still grow."""
+def run_ends(arms: ArmMask) -> Indices:
+    """The index after each run of one arm, but the last, which may still grow."""
     return np.flatnonzero(arms[1:] != arms[:-1]) + 1
 
 
-def cut(arms: Arms, runs: int) -> list[int]:
+def cut(arms: ArmMask, runs: int) -> list[int]:
     """The ends of the complete stretches.
 
     One has an even number of `runs` if that balances the arms. Otherwise it has one more, so that
@@ -43,23 +43,23 @@ def cut(arms: Arms, runs: int) -> list[int]:
 
 
 def neighbours(
-    arms: Arms, times: NDArray[np.float64], ends: list[int], rng: np.random.Generator
-) -> tuple[Places, Places]:
-    """The places of each pair's `x` and `y`, in order, for stretches that end at `ends`.
+    arms: ArmMask, times: NDArray[np.float64], ends: list[int], rng: np.random.Generator
+) -> tuple[Indices, Indices]:
+    """The indices of each pair's `x` and `y`, in order, for stretches that end at `ends`.
 
     A coin chooses between the neighbour before and the one after, unless one is over a second
     closer. Always taking the closer would favour records that came in a rush, which are often slow.
     """
     arms = arms[: ends[-1]]
     stretch = np.repeat(np.arange(len(ends)), np.diff([0, *ends]))
-    places = [np.flatnonzero(~arms), np.flatnonzero(arms)]
-    counts = [np.bincount(stretch[own], minlength=len(ends)) for own in places]
+    indices = [np.flatnonzero(~arms), np.flatnonzero(arms)]
+    counts = [np.bincount(stretch[own], minlength=len(ends)) for own in indices]
     starts = [np.cumsum(count) - count for count in counts]
     scarce_arm, dither = counts[1] <= counts[0], rng.random(len(ends))
-    found: list[list[Places]] = [[], []]
+    found: list[list[Indices]] = [[], []]
     for arm, other in ((0, 1), (1, 0)):
-        ranks = np.flatnonzero(scarce_arm[stretch[places[arm]]] == arm)
-        own, others = places[arm][ranks], places[other]
+        ranks = np.flatnonzero(scarce_arm[stretch[indices[arm]]] == arm)
+        own, others = indices[arm][ranks], indices[other]
         within = stretch[own]
         after = np.searchsorted(others, own)
         around = times[others[np.clip([after - 1, after], 0, len(others) - 1)]]

@@ -9,6 +9,8 @@ from pairwatch_agent.records.batch import Batch
 
 Lag = Mapping[tuple[str, int], int]
 """Unread records by topic and partition. One that is absent may have any number."""
+Latest = dict[str, dict[int, tuple[float, float]]]
+"""By topic and partition: the last record's timestamp, and when it was read."""
 
 _LATENESS = 1.0
 _LONGEST_HOLD = 10.0
@@ -16,7 +18,7 @@ _MOST_AHEAD = 300.0
 
 
 def times_of(batch: Batch, now: float) -> list[float]:
-    """Seconds. A timestamp that is absent or in the future would age every waiting record.
+    """Timestamps in seconds. One that is absent or in the future would age waiting records.
 
     It gives way to a neighbour's in its partition, which is right in a backlog too, or to now.
     """
@@ -25,10 +27,10 @@ def times_of(batch: Batch, now: float) -> list[float]:
         return times
     stamped = list(zip(batch.partitions, times, strict=True))
     near = {partition: at for partition, at in reversed(stamped) if 0 <= at <= latest}
-    for place, (partition, at) in enumerate(stamped):
+    for index, (partition, at) in enumerate(stamped):
         if 0 <= at <= latest:
             near[partition] = at
-        times[place] = near.get(partition, now)
+        times[index] = near.get(partition, now)
     return times
 
 
@@ -36,24 +38,23 @@ def lagging(cursor: Cursor, lag: Lag) -> list[int]:
     return [number for number in cursor.offsets or () if lag.get((cursor.topic, number), 1)]
 
 
-class Clock:
-    """A partition with lag stands at its last record. One without goes on with the wall clock."""
+class Watermarks:
+    """A task's event time. A partition with lag stands at its last record; others move on."""
 
     def __init__(self, max_wait: float) -> None:
         self.max_wait = max_wait
         self._began: float | None = None
-        self.marks: dict[str, dict[int, tuple[float, float]]] = {}
-        """By topic and partition: the last record's timestamp, and when it was read."""
+        self.latest: Latest = {}
 
     def note(self, batch: Batch, now: float) -> None:
         last = dict(zip(batch.partitions, times_of(batch, now), strict=True))
-        self.marks.setdefault(batch.topic, {}).update({p: (at, now) for p, at in last.items()})
+        self.latest.setdefault(batch.topic, {}).update({p: (at, now) for p, at in last.items()})
 
     def silence(self, topic: str, now: float) -> float:
         """Seconds since the topic gave a record, of those that this process has run."""
         if self._began is None:
             self._began = now
-        return now - max([self._began, *(read for _, read in self.marks.get(topic, {}).values())])
+        return now - max([self._began, *(read for _, read in self.latest.get(topic, {}).values())])
 
     def flowing(self, topic: str, now: float) -> bool:
         """Whether waiting for the topic is worth it. A dead topic must not stop the other."""
@@ -62,13 +63,13 @@ class Clock:
     def progress(self, cursors: Iterable[Cursor], lag: Lag, now: float) -> Progress:
         bounds, dormant, idle = [], [-math.inf], math.inf
         for cursor in cursors:
-            marks, behind = self.marks.get(cursor.topic, {}), lagging(cursor, lag)
+            latest, behind = self.latest.get(cursor.topic, {}), lagging(cursor, lag)
             silence = self.silence(cursor.topic, now)
             idle = min(idle, 0 if behind else silence)
-            if not marks and silence <= self.max_wait:
+            if not latest and silence <= self.max_wait:
                 bounds.append(-math.inf)
-            bounds += [marks.get(number, (-math.inf,))[0] for number in behind]
-            for stamp, read in marks.values():
+            bounds += [latest.get(number, (-math.inf,))[0] for number in behind]
+            for stamp, read in latest.values():
                 awake = min(now - read, now - (self._began or 0)) <= self.max_wait
                 (bounds if awake else dormant).append(stamp + now - read - _LATENESS)
         return Progress(min(bounds, default=max(dormant)), idle)

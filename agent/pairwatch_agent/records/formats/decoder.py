@@ -1,39 +1,42 @@
 """The choice of a decoder for each record."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from confluent_kafka import Message
 
-from pairwatch_agent.config.formats import FormatConfig
 from pairwatch_agent.errors import UserError
 from pairwatch_agent.records import decoding
-from pairwatch_agent.records.decoding import Decoded, Undecodable
+from pairwatch_agent.records.decoding import Decoded
 from pairwatch_agent.records.formats.framing import Read, framed, tag_of
 from pairwatch_agent.records.projection import Fields
+from pairwatch_agent.records.rejections import INVALID_PAYLOAD, TOO_DEEP, Fault
 
 
 class Formats:
-    """Decodes without blocking: schemas are fetched by another thread."""
+    """Decodes each topic's format without blocking: schemas are fetched by another thread."""
 
-    def __init__(self, config: FormatConfig) -> None:
+    def __init__(
+        self, registry: Mapping[str, Any], classes: Mapping[str, str], folder: Path
+    ) -> None:
         self.fields: dict[str, Fields] = {}
         """By topic, all that is read of its records."""
         self._registry = None
         self._classes: dict[str, Read] = {}
         try:
-            if config.protobuf_classes:
+            if classes:
                 from pairwatch_agent.records.formats.protobuf import class_reader
 
-                for topic, name in config.protobuf_classes.items():
-                    self._classes[topic] = class_reader(topic, name, config.folder)
+                for topic, name in classes.items():
+                    self._classes[topic] = class_reader(topic, name, folder)
         except ImportError:
             raise UserError("[protobuf_classes] needs: pip install 'pairwatch[protobuf]'") from None
         try:
-            if config.registry:
+            if registry:
                 from pairwatch_agent.records.formats.registry import Registry
 
-                self._registry = Registry(config.registry)
+                self._registry = Registry(registry)
         except ImportError:
             raise UserError(
                 "[schema_registry] needs: pip install 'pairwatch[avro]', "
@@ -46,7 +49,7 @@ class Formats:
         return self._registry.answers if self._registry else 0
 
     def decode(self, topic: str, messages: Sequence[Message]) -> Decoded | None:
-        """None while a schema that the messages need is still being fetched."""
+        """The messages' values, or None while a schema that they need is being fetched."""
         if read := self._classes.get(topic):
             records = list(map(framed, messages))
             return _decoded(records, [None if record is None else read for record in records])
@@ -71,7 +74,7 @@ class Formats:
 
 def _decoded(records: Sequence[Any], readers: Sequence[Read | None]) -> Decoded:
     values = list(map(_value, records, readers))
-    return Decoded(values, {at: v for at, v in enumerate(values) if type(v) is Undecodable})
+    return Decoded(values, {at: v for at, v in enumerate(values) if type(v) is Fault})
 
 
 def _value(record: bytes, read: Read | None) -> Any:
@@ -82,7 +85,7 @@ def _value(record: bytes, read: Read | None) -> Any:
     try:
         return read(record)
     except RecursionError:
-        return Undecodable(decoding.TOO_DEEP, "it is nested too deeply")
+        return Fault(TOO_DEEP, "it is nested too deeply")
     except Exception as error:  # The deserializers raise many kinds, and some quote the record.
         detail = f"it does not fit its schema ({type(error).__name__})"
-        return Undecodable(decoding.INVALID_PAYLOAD, detail)
+        return Fault(INVALID_PAYLOAD, detail)

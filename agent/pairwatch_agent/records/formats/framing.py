@@ -6,7 +6,7 @@ from typing import Any
 from confluent_kafka import Message
 
 Read = Callable[[bytes], Any]
-"""Turns a framed record into a JSON value or an `Undecodable`. It may raise anything."""
+"""Turns a framed record into a JSON value or an `Fault`. It may raise anything."""
 
 _HEADER = "__value_schema_id"
 _TAG_BYTES = {0: 1 + 4, 1: 1 + 16}

@@ -16,7 +16,7 @@ Convert = Callable[[Any], Any]
 
 
 def converter(descriptor: Any) -> Convert:
-    """A field that cannot tell zero from unset, as in proto3, is zero. Others may be None."""
+    """A function from message to JSON. A field that cannot tell zero from unset is zero."""
     home = descriptor.file.name
     if home == "google/protobuf/wrappers.proto":
         inner = _single(descriptor.fields[0])

@@ -12,23 +12,23 @@ from confluent_kafka.schema_registry.error import SchemaRegistryError
 
 from pairwatch_agent.errors import UserError
 from pairwatch_agent.logs import Throttle, log
-from pairwatch_agent.records.decoding import UNKNOWN_SCHEMA, Undecodable
 from pairwatch_agent.records.formats.framing import Read
 from pairwatch_agent.records.formats.schema import SCHEMA_NOT_FOUND, Schemas
+from pairwatch_agent.records.rejections import UNKNOWN_SCHEMA, Fault
 
 # The module of this package that reads each type of schema. With `-` for `_`, it names the extra.
 _MODULES = {"AVRO": "avro", "JSON": "json_schema", "PROTOBUF": "protobuf"}
 _LARGEST_ID = 2**31 - 1
 _RETRY_SECONDS = 1.0
 _ABSENCE_BELIEVED_AFTER = 2.0  # A registry's followers lag behind its leader.
-_ABSENCE_BELIEVED_FOR = 300.0
+ABSENCE_BELIEVED_FOR = 300.0
 
 _Key = tuple[str, bytes]
 """A topic, and the tag at the front of its records."""
 
 
 class Registry:
-    """A record is given up on only if the registry itself says that there is no such schema."""
+    """A cache of schema readers. It gives up on a schema only if the registry denies it."""
 
     def __init__(self, properties: Mapping[str, Any]) -> None:
         try:
@@ -123,5 +123,5 @@ class Registry:
 
 
 def _unknown(name: int | str, now: float) -> tuple[Read, float]:
-    fault = Undecodable(UNKNOWN_SCHEMA, f"the registry has no schema {name}")
-    return (lambda _: fault), now + _ABSENCE_BELIEVED_FOR
+    fault = Fault(UNKNOWN_SCHEMA, f"the registry has no schema {name}")
+    return (lambda _: fault), now + ABSENCE_BELIEVED_FOR

@@ -15,7 +15,7 @@ NO_SUBJECTS: dict[str, Any] = {"subject.name.strategy": lambda *_: None}
 
 @dataclass(frozen=True)
 class Schemas:
-    """It also stands in for the registry's client in confluent-kafka's deserializers."""
+    """A schema and its references. In deserializers it stands in for the registry's client."""
 
     root: Schema
     references: dict[tuple[str, int], RegisteredSchema]
@@ -24,7 +24,7 @@ class Schemas:
     def fetch(
         cls, client: SchemaRegistryClient, topic: str, name: int | str, form: str | None = None
     ) -> "Schemas":
-        """`name` is an id or a GUID, and `form` the registry's `format`."""
+        """Ask the registry. `name` is an id or a GUID, and `form` the registry's `format`."""
         root = _root(client, topic, name, form)
         references: dict[tuple[str, int], RegisteredSchema] = {}
         pending = list(root.references or ())

@@ -26,7 +26,7 @@ _DENIED = (
 
 
 def prepare(admin: AdminClient, topic: str) -> int:
-    """The most bytes that it takes at once. After a KafkaException, try again."""
+    """Make or check the topic, and return its size limit. After a KafkaException, try again."""
     cluster = admin.list_topics(topic, timeout=_TIMEOUT)
     # librdkafka's embedded broker never answers an admin call, and makes topics on demand.
     if (cluster.cluster_id or "").startswith("mockCluster"):

@@ -1,18 +1,22 @@
 """The records of one monitor or group on their way in: paired if need be, fed, and counted."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Generic
+
+import msgspec
 
 from pairwatch import StateError
-from pairwatch_agent.config.routing import Pairing
-from pairwatch_agent.logs import Throttle, log
+from pairwatch_agent import stored
+from pairwatch_agent.config.routing import Join
+from pairwatch_agent.logs import Throttle
 from pairwatch_agent.pipeline.counts import Counts
-from pairwatch_agent.pipeline.feed import Feed, Rejection
+from pairwatch_agent.pipeline.feed import Feed, M
 from pairwatch_agent.pipeline.joins.arrival import ArrivalJoiner
 from pairwatch_agent.pipeline.joins.exact import KeyJoiner, OrderJoiner
 from pairwatch_agent.pipeline.joins.joiner import Arrivals, Joiner, Pair, Progress
 from pairwatch_agent.records.inference import Cells
-from pairwatch_agent.records.values import REFUSED
+from pairwatch_agent.records.rejections import REFUSED, Rejection
+from pairwatch_agent.stored import Stored
 
 _JOINERS: dict[str, type[Joiner]] = {
     "arrival": ArrivalJoiner,
@@ -21,27 +25,44 @@ _JOINERS: dict[str, type[Joiner]] = {
 }
 
 
-class Lane:
-    def __init__(self, name: str, feed: Feed, pairing: Pairing | None) -> None:
+class _State(Stored, frozen=True):
+    feed: Any
+    last_record_at: float = msgspec.field(name="heard")
+    last_row_at: float | None = msgspec.field(name="accepted")
+
+
+class _JoinState(_State, frozen=True):
+    waiting: Any
+    width: int
+    unpaired: list[int]
+    arm_records: list[int]
+    arm_times: list[float]
+    invalid: dict[str, int] = msgspec.field(name="screened")
+
+
+class Branch(Generic[M]):
+    """The end of a pipeline for one group: its joiner, its feed and its counts."""
+
+    def __init__(self, name: str, feed: Feed[M], join: Join | None) -> None:
         self.name, self.feed = name, feed
-        self.joiner = _JOINERS[pairing.join](pairing) if pairing else None
-        self.heard = 0.0
+        self.joiner = _JOINERS[join.by](join) if join else None
+        self.last_record_at = 0.0
         """When a record last came, usable or not."""
-        self.accepted: float | None = None
+        self.last_row_at: float | None = None
         """When the monitor last took a row."""
         self._arm_records, self._arm_times = [0, 0], [0.0, 0.0]
-        self._screened: dict[str, int] = {}
+        self._invalid: dict[str, int] = {}
         self._throttle = Throttle(burst=3, seconds=60)
 
     def counts(self) -> Counts:
         rows, joiner = self.feed.monitor.n, self.joiner
         if joiner is None:
-            last = self.accepted or 0.0
+            last = self.last_row_at or 0.0
             rejected = dict(self.feed.rejected)
             return Counts(
                 rows=rows, rejected=rejected, arm_records=(rows, rows), arm_times=(last, last)
             )
-        return Counts(rejected=self._screened) + Counts(
+        return Counts(rejected=self._invalid) + Counts(
             rows=rows,
             waiting=sum(joiner.waiting),
             unpaired=(joiner.unpaired[0], joiner.unpaired[1]),
@@ -52,20 +73,20 @@ class Lane:
 
     def push(self, records: Sequence[Any], now: float) -> list[Rejection]:
         """Take records that each hold a whole row."""
-        self.heard = now
+        self.last_record_at = now
         return self._update([path.pluck(records) for path in self.feed.paths], now)
 
     def join(self, arm: int, records: Arrivals, now: float) -> list[Rejection]:
         """Take whole records of one arm. An unusable one is rejected before it gets a partner."""
         assert self.joiner is not None
-        self.heard = now
-        cells, faults = self.feed.screen(arm, records.rows)
+        self.last_record_at = now
+        cells, faults = self.feed.validate(arm, records.rows)
         arrivals = records._replace(rows=list(zip(*cells, strict=True)))
         if faults:
             kept = ([v for at, v in enumerate(part) if at not in faults] for part in arrivals)
             arrivals = Arrivals._make(kept)
             for reason, _ in faults.values():
-                self._screened[reason] = self._screened.get(reason, 0) + 1
+                self._invalid[reason] = self._invalid.get(reason, 0) + 1
         if arrivals.rows:
             self._arm_records[arm] += len(arrivals.rows)
             self._arm_times[arm] = now
@@ -74,12 +95,12 @@ class Lane:
             self._take(self.joiner.add(arm, arrivals), now)
         return [Rejection(at, *faults[at]) for at in sorted(faults)]
 
-    def settle(self, progress: Progress, now: float) -> bool:
-        """True if a waiting record was paired or dropped."""
+    def on_tick(self, progress: Progress, now: float) -> bool:
+        """Pair or drop waiting records. True if there was any such."""
         if self.joiner is None:
             return False
         before = self.joiner.waiting
-        self._take(self.joiner.settle(progress), now)
+        self._take(self.joiner.on_tick(progress), now)
         return self.joiner.waiting != before
 
     def abandon(self) -> None:
@@ -88,31 +109,28 @@ class Lane:
             self.joiner = type(old)(old.rule)
             self.joiner.unpaired = [old.unpaired[arm] + old.waiting[arm] for arm in (0, 1)]
 
-    def state(self) -> dict[str, Any]:
-        """All that `restore` needs, as JSON. The monitor is saved apart."""
-        state = {"feed": self.feed.state(), "heard": self.heard, "accepted": self.accepted}
-        if self.joiner is None:
-            return state
-        return state | {
-            "waiting": self.joiner.state(),
-            "width": self.joiner.width,
-            "unpaired": list(self.joiner.unpaired),
-            "arm_records": list(self._arm_records),
-            "arm_times": list(self._arm_times),
-            "screened": dict(self._screened),
-        }
+    def state(self) -> _State:
+        """All that `restore` needs. The monitor is saved apart."""
+        common = self.feed.state(), self.last_record_at, self.last_row_at
+        if (joiner := self.joiner) is None:
+            return _State(*common)
+        waiting = joiner.state(), joiner.width, list(joiner.unpaired)
+        counts = list(self._arm_records), list(self._arm_times), dict(self._invalid)
+        return _JoinState(*common, *waiting, *counts)
 
-    def restore(self, state: Mapping[str, Any]) -> None:
-        try:
-            self.feed.restore(state["feed"])
-            self.heard, self.accepted = state["heard"], state["accepted"]
-            if self.joiner is not None:
-                self.joiner.restore(state["waiting"])
-                self.joiner.unpaired, self.joiner.width = list(state["unpaired"]), state["width"]
-                self._arm_records = list(state["arm_records"])
-                self._arm_times, self._screened = list(state["arm_times"]), dict(state["screened"])
-        except (LookupError, TypeError, ValueError) as error:
-            raise StateError(f"its counts or waiting records cannot be used: {error}") from None
+    def restore(self, saved: object) -> None:
+        """Go on from a `state` or its decoded JSON. Raises StateError."""
+        state = stored.read(saved, _JoinState if self.joiner else _State)
+        self.feed.restore(state.feed)
+        self.last_record_at, self.last_row_at = state.last_record_at, state.last_row_at
+        if self.joiner and isinstance(state, _JoinState):
+            try:
+                self.joiner.restore(state.waiting)
+            except (LookupError, TypeError, ValueError) as error:
+                raise StateError(f"its waiting records cannot be used: {error}") from None
+            self.joiner.unpaired, self.joiner.width = list(state.unpaired), state.width
+            self._arm_records, self._arm_times = list(state.arm_records), list(state.arm_times)
+            self._invalid = dict(state.invalid)
 
     def _take(self, pairs: list[Pair], now: float) -> None:
         if not pairs:
@@ -132,11 +150,10 @@ class Lane:
         except Exception:
             counted = feed.monitor.n + sum(feed.rejected.values()) - before
             feed.count(REFUSED, size - counted)
-            if (suffix := self._throttle.admit("fault", now)) is not None:
-                log.exception("monitor %r failed on a batch%s", self.name, suffix)
+            self._throttle.exception("fault", f"monitor {self.name!r} failed on a batch")
             rejections = [
                 Rejection(at, REFUSED, "the monitor failed") for at in range(counted, size)
             ]
         if len(rejections) < size:
-            self.accepted = now
+            self.last_row_at = now
         return rejections
