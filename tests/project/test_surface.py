@@ -1,5 +1,6 @@
 """The public names. Programs rely on them, so `surface.txt` may gain lines and never lose one."""
 
+import hashlib
 import inspect
 import re
 import subprocess
@@ -14,8 +15,11 @@ from pairwatch.settings import STATISTICS, Settings
 from pairwatch_agent import cli
 from pairwatch_agent.config import agent, formats, http, monitors, notify
 from tests.support.agent import RunningAgent, write_config
+from tests.support.streams import monitor, pairs
 
 PINNED = Path(__file__).with_name("surface.txt")
+RELEASED = Path(__file__).with_name("surface-0.1.0.txt")
+RELEASED_SHA256 = "771f89a7b02e2403939a7e90f8708ab58eb1af67a7143e7390514b48a9c6e073"
 
 
 def parameters(function):
@@ -52,7 +56,7 @@ def python_names():
 
 
 def flags():
-    (commands,) = cli._parser()._subparsers._group_actions
+    (commands,) = cli.make_parser()._subparsers._group_actions
     for name, command in commands.choices.items():
         for action in command._actions:
             yield f"pairwatch {name} {' '.join(action.option_strings) or action.dest.upper()}"
@@ -64,7 +68,7 @@ def config_keys():
         "monitor.": monitors.MONITOR_KEYS,
         "http.": http.HTTP_KEYS,
         "notify.": notify.NOTIFY_KEYS,
-        "schema_registry.": formats._REGISTRY_KEYS,
+        "schema_registry.": formats.REGISTRY_KEYS,
     }
     return (f"config {table}{key}" for table, keys in tables.items() for key in keys)
 
@@ -80,13 +84,39 @@ def served(running):
     yield f"POST /api/v1/monitors/NAME/reset {running.reset('m')[0]}"
 
 
-def test_the_public_surface_is_as_pinned(broker, topic, tmp_path):
-    definition = {"name": "m", "topic": topic, "statistic": "mmd", "x": "x", "y": "y"}
-    with RunningAgent(write_config(tmp_path, broker.address, [definition])) as running:
+def notified(hook):
+    return [f"webhook field {key}" for key in hook.wait(1)[0]]
+
+
+def test_the_public_surface_is_as_pinned(broker, topic, hook, tmp_path):
+    config = write_config(tmp_path, broker.address, [monitor("m", topic)])
+    config.write_text(f'{config.read_text()}\n[[notify]]\ntype = "webhook"\nurl = "{hook.url}"\n')
+    broker.send(topic, pairs(2000, shift=3))
+    with RunningAgent(config) as running:
         running.ready()
-        found = sorted({*python_names(), *flags(), *config_keys(), *served(running)})
+        live = {*notified(hook), *served(running)}
+    found = sorted({*python_names(), *flags(), *config_keys(), *live})
     (tmp_path / PINNED.name).write_text("\n".join(found) + "\n")
     assert found == PINNED.read_text().splitlines(), f"the surface now is in {tmp_path}"
+
+
+def test_no_released_name_is_gone():
+    released = RELEASED.read_bytes().replace(b"\r\n", b"\n")
+    assert hashlib.sha256(released).hexdigest() == RELEASED_SHA256, "a released list never changes"
+    pinned = set(PINNED.read_text().splitlines())
+    lost = [line for line in released.decode().splitlines() if line not in pinned]
+    assert [line for line in lost if not any(extends(new, line) for new in pinned)] == []
+
+
+def extends(new, old):
+    """Whether a signature is the old one with optional parameters added at its end."""
+    added = new.removeprefix(old.removesuffix(")"))
+    return added != new and bool(re.fullmatch(r"(, (\*|\w+=\.\.\.))+\)", added))
+
+
+def test_only_optional_parameters_extend_a_signature():
+    assert extends("f(x, y=..., *, z=...)", "f(x, y=...)")
+    assert not any(extends(new, "f(x)") for new in ("f(x, y)", "f(xs)", "f(y=..., x)", "g(x)"))
 
 
 def test_help_imports_nothing_heavy():
