@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -67,9 +68,8 @@ class Monitor(Accumulator):
         """The verdict at the last check of the boundary, with figures for every row so far."""
         state, pending, _ = self._now
         if state.detection is not None and state.model is not None:
-            return state.detection.detector.reading(
-                state.model, state.chunks.waiting(state.model, pending)
-            )
+            waiting = state.chunks.waiting(state.model, pending)
+            return state.named(state.detection.detector.reading(state.model, waiting))
         if pending is None or pending.size < 2:
             return Reading(pending.size if pending else 0)
         rows = pending.joined()
@@ -84,8 +84,11 @@ class Monitor(Accumulator):
 
     def events(self) -> tuple[Event, ...]:
         """The latest 64 crossings and clearings, oldest first."""
-        detection = self._state.detection
-        return detection.history.events if detection else ()
+        state = self._state
+        events = state.detection.history.events if state.detection else ()
+        if not state.labels:
+            return events
+        return tuple(replace(event, reading=state.named(event.reading)) for event in events)
 
     def details(self) -> Details:
         """The spectrum, and histograms of the latest rows."""

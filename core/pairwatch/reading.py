@@ -8,7 +8,23 @@ from pairwatch.value import stored
 Status = Literal["warming", "undecided", "within", "crossed"]
 
 
-@stored("Reading")
+@stored("Change")
+@dataclass(frozen=True)
+class Change:
+    """What moved most between two distributions, in the data's own units."""
+
+    column: int
+    measure: Literal["mean", "spread", "above", "below", "category"]
+    """The mean; the mean distance from the centre; or the share of rows at or beyond `level`."""
+    x: float
+    y: float
+    level: float | str | None = None
+    """The value that the rows exceed or fall short of, or the name of their category."""
+    tested: bool = False
+    """Whether the test of the tails has crossed on it. Otherwise it is only a description."""
+
+
+@stored("Reading", "change")
 @dataclass(frozen=True)
 class Reading:
     """A monitor's verdict and the figures behind it. What is not known yet is `None`, never 0."""
@@ -39,6 +55,8 @@ class Reading:
     """Correlation between neighbouring observations. The guarantees assume about 0."""
     warning: str | None = None
     """Set when the rows depend on each other more than blocks absorb; says what to do."""
+    change: Change | None = None
+    """While `mmd` or `energy` is crossed: what moved."""
 
 
 @stored("Event")

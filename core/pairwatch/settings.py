@@ -124,8 +124,8 @@ class Settings:
     )
     weights: str = _setting(
         "data",
-        _choice("data", "polynomial", "exponential"),
-        "how SAGE shares alpha over the spectrum: data, polynomial or exponential",
+        _choice("joint", "data", "polynomial", "exponential"),
+        "SAGE's one joint level, or its shares of alpha: data, polynomial or exponential",
     )
     family: int = _setting(1, _whole(1, 10**6), "number of monitors that share alpha between them")
     seed: int = _setting(0, _whole(0, 2**32 - 1), "for features and subsamples")

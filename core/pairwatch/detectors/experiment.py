@@ -6,7 +6,7 @@ from typing import ClassVar
 from pairwatch.detectors.window import Window
 from pairwatch.reading import Reading
 from pairwatch.statistics.model import Model
-from pairwatch.summaries.summary import Summary, total
+from pairwatch.summaries.summary import Summary
 from pairwatch.value import stored, value
 
 
@@ -44,12 +44,12 @@ class Experiment:
         reading = self.window.reading(model, extra)
         if reading.status == "warming" or (model.null is None and not model.plan.settings.limits):
             return reading
-        summary = total(self.window.summary, extra) if self.crossed_at else None
+        if self.crossed_at:
+            reading = self.window.explained(model, reading, extra)
         return replace(
             reading,
             status="crossed" if self.crossed_at else reading.status,
             p_value=self.p_value,
             crossed_at=self.crossed_at,
             warning=None if self.independent else reading.warning,
-            ranking=model.ranking(summary) if summary else (),
         )

@@ -1,6 +1,7 @@
 """One window's test of the null or the limits, as a function of alpha."""
 
 import math
+from dataclasses import replace
 
 from pairwatch.boundaries.sage import Spectrum
 from pairwatch.reading import Reading
@@ -102,6 +103,11 @@ class SequentialTest:
             dependence=dependence.correlation,
             warning=warning or (model.reference.warning if model.reference else None),
         )
+
+    def explained(self, reading: Reading) -> Reading:
+        """The reading of a crossing, with what moved in this window."""
+        ranking, change = self._model.explain(self._summary, self._alpha * self._share)
+        return replace(reading, ranking=ranking, change=change)
 
     @property
     def _band(self) -> Band:

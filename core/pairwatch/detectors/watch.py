@@ -144,16 +144,14 @@ class Watch:
             return reading
         if incident is None:
             return replace(reading, p_value=self.p_value)
-        assert incident.window.summary is not None
         return replace(
-            reading,
+            incident.window.explained(model, reading, None),
             n=self.main.start + sum(part.rows for part in (self.main.summary, extra) if part),
             status="crossed",
             p_value=self.p_value,
             crossed_at=incident.crossed_at,
             onset=incident.onset,
             warning=None if incident.independent else reading.warning,
-            ranking=model.ranking(incident.window.summary),
         )
 
     def _crossing(self, model: Model, n: int) -> "Watch":

@@ -39,6 +39,11 @@ class Window:
     def test(self, model: Model, summary: Summary) -> SequentialTest:
         return SequentialTest(model, summary, self.spectrum, self.share, self.floor)
 
+    def explained(self, model: Model, reading: Reading, extra: Summary | None) -> Reading:
+        summary = total(self.summary, extra)
+        assert summary is not None
+        return self.refreshed(model, summary).test(model, summary).explained(reading)
+
     def seems_independent(self, model: Model) -> bool:
         """Whether the window has enough observations to show dependence, and shows none."""
         rows = self.summary.rows if self.summary else 0

@@ -8,6 +8,7 @@ import numpy as np
 from pairwatch.detectors.detection import Detection
 from pairwatch.engine import calibration
 from pairwatch.engine.chunks import ChunkState, PendingRows
+from pairwatch.reading import Reading
 from pairwatch.rows.arrays import Floats
 from pairwatch.rows.layout import Layout
 from pairwatch.rows.view import RowsView
@@ -57,6 +58,13 @@ class State:
             chunks, chunk = chunks.cut(model, taken)
             detection = detection.advance(model, chunk)
         return State(self.layout, model, detection, chunks, self.labels), rows.copied()
+
+    def named(self, reading: Reading) -> Reading:
+        """The reading with the name of the category that moved, in place of its code."""
+        if (change := reading.change) is None or change.measure != "category":
+            return reading
+        name = next((name for code, name in self.labels if code == change.level), "?")
+        return replace(reading, change=replace(change, level=name))
 
     @cached_property
     def labelled_codes(self) -> frozenset[float]:

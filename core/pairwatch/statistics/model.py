@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from pairwatch.boundaries.sage import Spectrum
+from pairwatch.reading import Change
 from pairwatch.rows.arrays import Floats
 from pairwatch.rows.layout import Layout
 from pairwatch.rows.view import RowsView
@@ -154,9 +155,12 @@ class Model(ABC):
         """The values of a spectrum, in the units of the statistic."""
         return spectrum.values
 
-    def ranking(self, summary: Summary) -> tuple[int, ...]:
-        """Column numbers, the most changed first."""
-        return ()
+    def explain(self, summary: Summary, alpha: float) -> tuple[tuple[int, ...], Change | None]:
+        """Of a crossing at this window's alpha: the columns, the most changed first; what moved.
+
+        The `level` of a category is its code, which the monitor turns into its name.
+        """
+        return (), None
 
     @cached_property
     def start(self) -> int:

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from pairwatch.boundaries.sage import Spectrum
+from pairwatch.reading import Change
 from pairwatch.rows.arrays import Floats
 from pairwatch.rows.layout import Layout
 from pairwatch.rows.view import RowsView
@@ -153,11 +154,11 @@ class UStatistic(Model):
         lengths: Floats = np.linalg.norm(signals - (theirs.mean if theirs else 0.0), axis=1)
         return lengths - math.sqrt(max(target, 0.0) / self.features.unit)
 
-    def ranking(self, summary: Summary) -> tuple[int, ...]:
+    def explain(self, summary: Summary, alpha: float) -> tuple[tuple[int, ...], Change | None]:
         if summary.columns is None or self.x_scaling is None:
-            return ()
+            return (), None
         theirs = self.reference.columns if self.reference else None
-        return summary.columns.ranking(self.x_scaling.owners, theirs)
+        return summary.columns.ranking(self.x_scaling.owners, theirs), None
 
     @cached_property
     def ranks(self) -> bool:
