@@ -1,13 +1,18 @@
 """Seeded streams, and the arithmetic of simulation tolerances."""
 
 import csv
+from contextlib import contextmanager
 from functools import cache
+from itertools import accumulate, count
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from scipy import signal, stats
 
 from pairwatch import Monitor
+from pairwatch.boundaries import gaussian, martingale, sage
+from pairwatch.statistics.ustatistic import bands
 
 DATA = Path(__file__).parent / "data"
 
@@ -15,6 +20,44 @@ DATA = Path(__file__).parent / "data"
 def at_most(runs, rate):
     """The count that a true `rate` passes in fewer than one test in a thousand."""
     return stats.binom.ppf(0.999, runs, rate)
+
+
+def runs_to_detect(rate, alpha):
+    """The fewest runs in which a true `rate` passes `at_most(runs, alpha)` nine times in ten."""
+    return next(n for n in count(1) if stats.binom.sf(at_most(n, alpha), n, rate) >= 0.9)
+
+
+def assert_keeps_alpha(errs, *, detects, key, alpha=0.05, narrow=0.5):
+    """Check an error rate, and that the check fails on boundaries `narrow` times as wide.
+
+    `errs(rng)` makes one run and says whether it erred. A true rate of `alpha` fails one time in a
+    thousand, and a true rate of `detects` nine times in ten.
+    """
+    runs = runs_to_detect(detects, alpha)
+    limit = at_most(runs, alpha)
+    errors = sum(errs(rng) for rng in generators(runs, key))
+    assert errors <= limit, f"{errors} of {runs} runs erred"
+    with narrowed(narrow):
+        so_far = accumulate(int(errs(rng)) for rng in generators(runs, key))
+        assert any(errors > limit for errors in so_far), "too narrow a boundary passes as well"
+
+
+@contextmanager
+def narrowed(factor):
+    """Every boundary at `factor` times its width, in standard errors."""
+
+    def scaled(owner, name, by):
+        true = getattr(owner, name)
+        return mock.patch.object(owner, name, lambda *args: by * true(*args))
+
+    with (
+        scaled(gaussian, "gamma_gm", factor),
+        scaled(gaussian, "gamma_lil", factor),
+        scaled(bands, "ndtri", factor),
+        scaled(sage.Chernoff, "quantile", factor**2),
+        mock.patch.object(martingale, "LOG_WEIGHTS", martingale.LOG_WEIGHTS + 4 * (1 - factor**2)),
+    ):
+        yield
 
 
 def generators(runs, *key):
