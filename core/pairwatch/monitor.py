@@ -1,5 +1,6 @@
 """`Monitor`, which takes rows and gives readings."""
 
+import math
 import os
 import tempfile
 from dataclasses import replace
@@ -8,8 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from pairwatch.detectors.passing import ArmCounts, with_counts
+from pairwatch.detectors.sequential import warming
+from pairwatch.detectors.window import Window
 from pairwatch.engine import calibration
 from pairwatch.engine.accumulator import Accumulator
+from pairwatch.engine.chunks import PendingRows
 from pairwatch.engine.state import State
 from pairwatch.errors import InputError, SettingError, StateError
 from pairwatch.reading import Details, Event, Point, Reading
@@ -19,10 +24,12 @@ from pairwatch.rows.arrays import Floats, Kernel
 from pairwatch.rows.layout import Layout
 from pairwatch.rows.view import RowsView
 from pairwatch.settings import Settings
+from pairwatch.statistics.marginal.percentiles import of_rows
 from pairwatch.statistics.model import Carry
 from pairwatch.statistics.plan import Plan
 from pairwatch.statistics.statistic import kernel_name, look_up
 from pairwatch.storage.codec import Packed, pack
+from pairwatch.summaries.summary import total
 
 MIN_REFERENCE = 100
 
@@ -69,13 +76,12 @@ class Monitor(Accumulator):
         state, pending, _ = self._now
         if state.detection is not None and state.model is not None:
             waiting = state.chunks.waiting(state.model, pending)
-            return state.named(state.detection.detector.reading(state.model, waiting))
+            return state.named(state.detection.reading(state.model, waiting))
         if pending is None or pending.size < 2:
             return Reading(pending.size if pending else 0)
         rows = pending.joined()
         model = state.provisional_model(self._plan, rows)
-        estimate = model.estimate(model.summarise(RowsView(rows), Carry())[0])
-        return Reading(len(rows), estimate=estimate, difference=model.subtracts)
+        return warming(model, model.summarise(RowsView(rows), Carry())[0], len(rows))
 
     def history(self) -> tuple[Point, ...]:
         """A few hundred past readings, which span the whole run."""
@@ -96,16 +102,23 @@ class Monitor(Accumulator):
         state, pending, _ = frozen._now
         layout, model, rows = state.layout, state.model, frozen._latest()
         spectrum: tuple[tuple[float, ...], tuple[float, ...]] = ((), ())
+        percentiles = None
         if state.detection is not None and model is not None:
             shown = state.detection.detector.shown(model, state.chunks.waiting(model, pending))
             spectrum = details.spectrum_of(model, *shown)
-        null = self._plan.null(layout.y > 0 if layout else self.takes_text)
+            summary = total(shown[0].summary, shown[1])
+            percentiles = model.percentiles(summary) if summary else None
+        null = self._plan.null(
+            layout.y > 0 if layout else self._plan.statistic.arms != "subtracted"
+        )
         if layout is None or rows is None:
             return Details(null, self.settings.limits, *spectrum, ())
         reference = model.reference.rows if model and model.reference else None
         ranking = frozen.reading().ranking if state.detection else ()
         histograms = details.histograms(layout, rows, reference, ranking, dict(state.labels))
-        return Details(null, self.settings.limits, *spectrum, histograms)
+        if self._plan.statistic.arms != "joint":
+            percentiles = percentiles or of_rows(layout, rows, reference, self.settings.alpha)
+        return Details(null, self.settings.limits, *spectrum, histograms, percentiles)
 
     def to_bytes(self) -> bytes:
         """The whole state, versioned and checksummed. A user's kernel is stored by name only."""
@@ -154,8 +167,8 @@ class Monitor(Accumulator):
     def __repr__(self) -> str:
         return f"<Monitor {self.settings.statistic}, n={self.n}>"
 
-    def _needs(self, state: State) -> int:
-        return state.needs(self._plan)
+    def _needs(self, state: State, waiting: Floats | None) -> int:
+        return state.needs(self._plan, waiting)
 
     def _consume(self, state: State, rows: RowsView) -> tuple[State, Floats]:
         return state.consuming(self._plan, rows)
@@ -173,3 +186,32 @@ class Monitor(Accumulator):
         except InputError as error:
             raise SettingError("reference", f"cannot be used: {error}") from None
         return State(layout, model).labelled(labels)
+
+
+def rows_needed(monitor: Monitor) -> int | None:
+    """About how many more rows bring a first verdict, or settle the limits if the estimate stays.
+
+    `None` if that cannot be told, as when one arm has no rows or the estimate sits on a limit.
+    """
+    (state, rows), plan = monitor._parts(), monitor._plan
+    if state.detection is not None and state.model is not None:
+        model, waiting = state.model, state.chunks.waiting(state.model, PendingRows.of(rows))
+        window, extra = state.detection.detector.shown(model, waiting)
+    elif rows is not None and len(rows) > 1:
+        model = state.provisional_model(plan, rows)
+        window, extra = Window(), model.summarise(RowsView(rows), Carry())[0]
+    else:
+        return plan.settings.start - monitor.n
+    needed = window.rows_needed(model, extra)
+    return math.ceil(needed) if math.isfinite(needed) else None
+
+
+def counted(monitor: Monitor, reading: Reading, counts: ArmCounts) -> Reading:
+    """A monitor's reading, with what a caller knows of the records that never reached it."""
+    state, settings = monitor._state, monitor.settings
+    if state.detection and state.model and (summary := state.detection.summary(state.model, None)):
+        counts = replace(counts, unit_size=state.model.unit_size(summary))
+    # Before the units are measured, one user's many records would pass for a mismatch.
+    elif state.layout and state.layout.units:
+        return reading
+    return with_counts(reading, settings.limits, counts, settings.split)

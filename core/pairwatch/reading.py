@@ -1,4 +1,7 @@
-"""What a monitor reports. Everything here is frozen, and `dataclasses.asdict` makes it JSON."""
+"""What a monitor reports. Everything here is frozen, and `dataclasses.asdict` makes it JSON.
+
+Only an open end of an interval or of the limits is infinite, which JSON should show as null.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -6,6 +9,16 @@ from typing import Literal
 from pairwatch.value import stored
 
 Status = Literal["warming", "undecided", "within", "crossed"]
+
+
+@stored("Doubt")
+@dataclass(frozen=True)
+class Doubt:
+    """One reason to distrust a reading, and what to do about it. Neither has a full stop."""
+
+    kind: str
+    finding: str
+    advice: str
 
 
 @stored("Change")
@@ -24,13 +37,13 @@ class Change:
     """Whether the test of the tails has crossed on it. Otherwise it is only a description."""
 
 
-@stored("Reading", "change")
+@stored("Reading", "change", "x_value", "y_value", "is_rate", "doubts")
 @dataclass(frozen=True)
 class Reading:
     """A monitor's verdict and the figures behind it. What is not known yet is `None`, never 0."""
 
     n: int
-    """Rows, or pairs of rows, accepted so far."""
+    """Rows accepted so far. A pair is one row, and so is a value without a partner."""
     status: Status = "warming"
     estimate: float | None = None
     low: float | None = None
@@ -54,9 +67,16 @@ class Reading:
     dependence: float | None = None
     """Correlation between neighbouring observations. The guarantees assume about 0."""
     warning: str | None = None
-    """Set when the rows depend on each other more than blocks absorb; says what to do."""
+    """Why the reading may mislead, or may not say `within`, and what to do."""
     change: Change | None = None
     """While `mmd` or `energy` is crossed: what moved."""
+    x_value: float | None = None
+    y_value: float | None = None
+    """Each arm's own figure. Against a reference, x is the reference and y the live rows."""
+    is_rate: bool = False
+    """Whether this is a `mean` of values that have all been 0 or 1."""
+    doubts: tuple[Doubt, ...] = ()
+    """The parts of `warning`, the gravest first."""
 
 
 @stored("Event")
@@ -99,6 +119,20 @@ class Histogram:
 
 
 @dataclass(frozen=True)
+class Percentiles:
+    """Both arms of one numeric column, percentile by percentile. A description, not a test."""
+
+    q: tuple[float, ...]
+    x: tuple[float, ...]
+    y: tuple[float, ...]
+    low: tuple[float | None, ...]
+    high: tuple[float | None, ...]
+    """The band of `y - x`, for each percentile by itself; `None` where there are too few values."""
+    rows: int
+    """How many of the latest rows it describes."""
+
+
+@dataclass(frozen=True)
 class Details:
     """What explains a reading. It costs far more than the reading does."""
 
@@ -111,3 +145,4 @@ class Details:
     """The share of alpha of each leading eigenvalue. The others pool the remainder."""
     histograms: tuple[Histogram, ...]
     """Up to eight columns, in the order of the ranking if there is one."""
+    percentiles: Percentiles | None = None

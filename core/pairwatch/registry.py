@@ -9,11 +9,14 @@ class Entry(NamedTuple):
     title: str
     module: str
     """The file in `statistics/` that defines it, under its name in capitals."""
-    kind: Literal["value", "distance", "dependence"] = "value"
-    """The last two are 0 under the null, and never less. This decides how a verdict is worded."""
+    kind: Literal["value", "chance", "distance", "dependence"] = "value"
+    """How a verdict is worded. The last two are 0 under the null, and never less."""
 
 
 REGISTRY = {
+    "mean": Entry("mean", "mean"),
+    "quantile": Entry("quantile", "quantile"),
+    "superiority": Entry("probability of superiority", "superiority", "chance"),
     "variance": Entry("variance", "spread"),
     "gmd": Entry("Gini mean difference", "spread"),
     "covariance": Entry("covariance", "association"),

@@ -72,14 +72,35 @@ def _statistic(value: Any) -> str:
 
 
 def _limits(value: Any) -> tuple[float, float]:
-    expected = "two finite numbers [low, high] with low < high"
+    expected = "two numbers [low, high] with low < high, of which one may be -inf or inf"
     try:
-        low, high = map(_number(expected), value)
+        # JSON has no infinity, and shows an open end as null.
+        ends = zip(value, (-math.inf, math.inf), strict=True)
+        low, high = (far if end is None else _number(expected, _any)(end) for end, far in ends)
     except (TypeError, ValueError):
         raise _Unfit(expected) from None
-    if not low < high:
+    if not low < high or (math.isinf(low) and math.isinf(high)):
         raise _Unfit(expected)
     return low, high
+
+
+def _split(value: Any) -> tuple[float, float]:
+    expected = "two positive shares, such as [95, 5]"
+    try:
+        x, y = map(_number(expected, lambda share: 1e-9 < share < 1e9), value)
+    except (TypeError, ValueError):
+        raise _Unfit(expected) from None
+    return x, y
+
+
+def _any(number: float) -> bool:
+    return True
+
+
+def _flag(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise _Unfit("true or false")
+    return value
 
 
 def _setting(default: Any, check: Check, text: str) -> Any:
@@ -88,10 +109,11 @@ def _setting(default: Any, check: Check, text: str) -> Any:
 
 _ALPHA = _number("a number from 1e-12 to 0.5", lambda alpha: 1e-12 <= alpha <= 0.5)
 _BANDWIDTH = _auto_or(_number("a number from 1e-50 to 1e50", lambda b: 1e-50 <= b <= 1e50))
+_Q = _number("a number between 0 and 1, such as 0.99 for p99", lambda q: 0 < q < 1)
 _BLOCK, _FINITE = _auto_or(_whole(1, MAX_BLOCK)), _number("a finite number")
 
 
-@stored("Settings")
+@stored("Settings", "q", "relative", "split")
 @dataclass(frozen=True)
 class Settings:
     """Checked settings. Each field's metadata holds its `check` and its `help`."""
@@ -109,7 +131,7 @@ class Settings:
         None, _FINITE, "cross when this value is ruled out; 0 for a comparison without limits"
     )
     limits: tuple[float, float] | None = _setting(
-        None, _limits, "low and high: cross when the interval lies wholly outside them"
+        None, _limits, "low and high, or -inf or inf: cross when the interval lies outside them"
     )
     bandwidth: float | str = _setting(
         "auto", _BANDWIDTH, "the kernel's length on the raw values; auto scales each column"
@@ -129,6 +151,11 @@ class Settings:
     )
     family: int = _setting(1, _whole(1, 10**6), "number of monitors that share alpha between them")
     seed: int = _setting(0, _whole(0, 2**32 - 1), "for features and subsamples")
+    q: float | None = _setting(None, _Q, "which quantile: 0.5 is the median, and 0.99 is p99")
+    relative: bool = _setting(False, _flag, "track y / x - 1 and not y - x, so 0.1 is 10% more")
+    split: tuple[float, float] | None = _setting(
+        None, _split, "the intended shares of x and y, such as 95 and 5: warn if theirs differ"
+    )
 
     def __post_init__(self) -> None:
         for setting in fields(self):

@@ -51,6 +51,15 @@ class Case:
 
 
 CASES = {name: Case(name, look_up(name).columns or 1) for name in REGISTRY} | {
+    "quantile": Case("quantile", settings={"q": 0.9}),
+    "one mean": Case("mean", arms=1, settings={"null": 0.0}),
+    "one quantile with limits": Case("quantile", arms=1, settings={"q": 0.9, "limits": (1.1, 1.5)}),
+    "relative quantile": Case("quantile", settings={"q": 0.8, "relative": True}),
+    "mean in blocks": Case("mean", settings={"block": 7}),
+    "quantile in blocks": Case("quantile", settings={"q": 0.7, "block": 7}),
+    "mean with a reference": Case("mean", arms=1, reference=True),
+    "quantile with a reference": Case("quantile", arms=1, settings={"q": 0.9}, reference=True),
+    "superiority with a reference": Case("superiority", arms=1, reference=True),
     "one variance": Case("variance", arms=1, settings={"null": 1.0}),
     "one gmd with limits": Case("gmd", arms=1, settings={"limits": (0.8, 1.5), "boundary": "lil"}),
     "wide variance": Case("variance", 3),

@@ -54,8 +54,18 @@ def distance_covariance(x, y):
     return u_statistic(centred[0] * centred[1]) * (n - 1) / (n - 3)
 
 
-def batch(statistic, x, y):
+def superiority(x, y):
+    return (np.sign(np.subtract.outer(y, x)).mean() + 1) / 2
+
+
+def batch(statistic, x, y, q=None):
     """What a monitor of two arms estimates, at a bandwidth of 1."""
+    if statistic == "mean":
+        return np.mean(y) - np.mean(x)
+    if statistic == "quantile":
+        return np.quantile(y, q, method="inverted_cdf") - np.quantile(x, q, method="inverted_cdf")
+    if statistic == "superiority":
+        return superiority(x, y)
     if statistic == "independence":
         return distance_covariance(x, y)
     if statistic in ("mmd", "energy"):

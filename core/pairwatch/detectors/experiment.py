@@ -3,14 +3,16 @@
 from dataclasses import replace
 from typing import ClassVar
 
+from pairwatch.detectors.onset import OnsetEstimator
 from pairwatch.detectors.window import Window
 from pairwatch.reading import Reading
+from pairwatch.rows.arrays import Floats
 from pairwatch.statistics.model import Model
 from pairwatch.summaries.summary import Summary
 from pairwatch.value import stored, value
 
 
-@stored("Experiment")
+@stored("Experiment", "onset")
 @value
 class Experiment:
     """A detector that runs one test from the first row, and stays crossed once it has crossed."""
@@ -20,21 +22,25 @@ class Experiment:
     crossed_at: int | None = None
     independent: bool = False
     """The rows before the crossing showed no dependence: what looks like it now is the change."""
+    onset: OnsetEstimator | None = None
+    """With limits: the recent rows apart, so that a long quiet past cannot outvote them."""
 
     near_boundary: ClassVar[bool] = False
     eventful: ClassVar[bool] = False
 
-    def advance(self, model: Model, chunk: Summary) -> "Experiment":
-        window = self.window.absorbing(model, chunk, thin=False)
+    def advance(self, model: Model, chunk: Summary, signal: Floats | None) -> "Experiment":
+        window, onset = self.window.absorbing(model, chunk, thin=False), self.onset
+        if model.plan.settings.limits and signal is not None and not self.crossed_at:
+            onset = (onset or OnsetEstimator()).after(chunk.rows, signal)
         summary = window.summary
         assert summary is not None
         if summary.rows < model.start:
-            return Experiment(window)
+            return Experiment(window, onset=onset)
         window = window.refreshed(model, summary)
         p_value = window.test(model, summary).p_value(self.p_value)
         if self.crossed_at is None and p_value <= model.plan.settings.alpha:
             return Experiment(window, p_value, summary.rows, self.window.seems_independent(model))
-        return Experiment(window, p_value, self.crossed_at, self.independent)
+        return Experiment(window, p_value, self.crossed_at, self.independent, onset)
 
     def shown(self, model: Model, extra: Summary | None) -> tuple[Window, Summary | None]:
         """The window that readings describe, and the rows to add to it."""
@@ -44,12 +50,6 @@ class Experiment:
         reading = self.window.reading(model, extra)
         if reading.status == "warming" or (model.null is None and not model.plan.settings.limits):
             return reading
-        if self.crossed_at:
-            reading = self.window.explained(model, reading, extra)
-        return replace(
-            reading,
-            status="crossed" if self.crossed_at else reading.status,
-            p_value=self.p_value,
-            crossed_at=self.crossed_at,
-            warning=None if self.independent else reading.warning,
-        )
+        status = "crossed" if self.crossed_at else reading.status
+        reading = replace(reading, status=status, p_value=self.p_value, crossed_at=self.crossed_at)
+        return reading if status == "undecided" else self.window.explained(model, reading, extra)

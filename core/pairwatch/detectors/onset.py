@@ -1,10 +1,12 @@
 """Dating a change from coarse sums of the past, which are finer the more recent they are."""
 
+from typing import Any
+
 import numpy as np
 
+from pairwatch.reading import Reading
 from pairwatch.rows.arrays import Floats
 from pairwatch.statistics.model import Model
-from pairwatch.summaries.summary import Summary
 from pairwatch.value import stored, value
 
 RESOLUTION = 6
@@ -21,20 +23,41 @@ class OnsetEstimator:
     signals: tuple[Floats, ...] = ()
     merged: int = 0
 
-    def after(self, model: Model, chunk: Summary) -> "OnsetEstimator":
-        if (signal := model.signal(chunk)) is None:
-            return self
-        grown = OnsetEstimator((*self.lengths, chunk.rows), (*self.signals, signal), self.merged)
+    def after(self, rows: int, signal: Floats) -> "OnsetEstimator":
+        grown = OnsetEstimator((*self.lengths, rows), (*self.signals, signal), self.merged)
         return grown._merge() if len(grown.lengths) >= self.merged + MERGE_EVERY else grown
 
     def age_of_change(self, model: Model, target: tuple[float, bool] | None) -> int:
         """The length of the latest stretch that departs most, for its length, from the target."""
-        lengths = np.array(self.lengths[::-1])
-        ages = np.cumsum(lengths)
-        means = np.cumsum(np.array(self.signals[::-1]) * lengths[:, None], axis=0) / ages[:, None]
+        ages, means = self._latest()
         value, upward = target or (model.null or 0.0, True)
         departures = model.departures(means, value) * (1 if upward else -1)
         return int(ages[np.argmax(departures * np.sqrt(ages))])
+
+    def contradiction(self, model: Model, reading: Reading) -> int | None:
+        """How many of the latest rows lie outside the limits and clearly off the estimate, if any.
+
+        Their error is taken to be the reading's, grown as the square root of the rows falls.
+        """
+        limits, rows = model.plan.settings.limits, reading.n - reading.window_start
+        if not self.lengths or limits is None or reading.estimate is None:
+            return None
+        ages, means = self._latest()
+        if not (some := (ages >= model.start) & (ages <= rows / 2)).any():
+            return None
+        apart, found = model.departures(means, reading.estimate), np.zeros(len(ages), bool)
+        for sign, limit, end in ((-1, limits[0], reading.low), (1, limits[1], reading.high)):
+            if model.bounds[0] < limit < model.bounds[1] and end is not None:
+                error = abs(apart[-1] - model.departures(means[-1:], end)[0]) * np.sqrt(rows / ages)
+                found |= (sign * apart > error) & (sign * model.departures(means, limit) > 0)
+        return int(ages[found & some][0]) if (found & some).any() else None
+
+    def _latest(self) -> tuple[Any, Floats]:
+        """The rows in the latest stretch, in the latest two, and so on; and their mean signals."""
+        lengths = np.array(self.lengths[::-1])
+        ages = np.cumsum(lengths)
+        sums = np.cumsum(np.array(self.signals[::-1]) * lengths[:, None], axis=0)
+        return ages, sums / ages[:, None]
 
     def _merge(self) -> "OnsetEstimator":
         lengths: list[int] = []

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from pairwatch.boundaries.sage import Spectrum
+from pairwatch.detectors.passing import decided
 from pairwatch.reading import Reading
 from pairwatch.statistics.model import Band, Model
 from pairwatch.summaries.summary import Summary
@@ -19,6 +20,13 @@ def band_margin(model: Model, band: Band, alpha: float, share: float) -> float:
     for lower, upper in model.targets:
         margin = max(margin, low - upper, lower - high)
     return margin
+
+
+def warming(model: Model, summary: Summary, n: int, block: int | None = None) -> Reading:
+    """The reading of rows that are too few for a verdict."""
+    (x, y), estimate = model.arm_values(summary), model.estimate(summary)
+    reading = Reading(n, estimate=estimate, difference=model.subtracts, block=block)
+    return replace(reading, x_value=x, y_value=y, is_rate=model.is_rate(summary))
 
 
 class SequentialTest:
@@ -53,9 +61,8 @@ class SequentialTest:
         # The Illinois method on log alpha. Unlike SciPy's solvers it ends on a point that crosses.
         low, high, last = math.log(SMALLEST_P), math.log(so_far), 0
         for _ in range(60):
-            guess = min(
-                max(low + (high - low) * outside / (outside - inside), low + 1e-7), high - 1e-7
-            )
+            part = outside / (outside - inside) if math.isfinite(outside) else 0.5
+            guess = min(max(low + (high - low) * part, low + 1e-7), high - 1e-7)
             if high - low < 3e-7:
                 break
             if (margin := self.margin(math.exp(guess))) > 0:
@@ -82,32 +89,36 @@ class SequentialTest:
         """The figures of this window. Whether it has crossed is for the detector to add."""
         model, summary = self._model, self._summary
         limits, (least, most) = model.plan.settings.limits, model.bounds
-        estimate, (low, _, high) = model.estimate(summary), self.interval()
-        if estimate is not None:
+        reading, (low, _, high) = warming(model, summary, n, model.block), self.interval()
+        if (estimate := reading.estimate) is not None:
             low, high = min(low, estimate), max(high, estimate)
         low, high = min(max(low, least), most), min(max(high, least), most)
-        # Rows that have never varied give no scale for a rare event, so they earn no pass.
-        within = limits is not None and limits[0] <= low < high <= limits[1]
         dependence = model.dependence(summary)
-        warning = dependence.warning(model.block, model.wanted_block)
-        return Reading(
-            n,
-            "within" if within else "undecided",
-            estimate,
-            low,
-            high,
-            self._threshold(estimate),
-            difference=model.subtracts,
+        figures = replace(
+            reading,
+            status="undecided",
+            low=low,
+            high=high,
+            threshold=self._threshold(estimate),
             window_start=window_start,
-            block=model.block,
             dependence=dependence.correlation,
-            warning=warning or (model.reference.warning if model.reference else None),
         )
+        doubts = dependence.doubts(model.block, model.wanted_block) + model.doubts(summary)
+        return decided(figures, limits, doubts)
+
+    def growth(self) -> float:
+        """About how many times its rows the window needs to settle the limits either way."""
+        lower, upper = self._model.plan.settings.limits or (math.nan, math.nan)
+
+        def done(low: float, high: float) -> bool:
+            return lower <= low < high <= upper or low > upper or high < lower
+
+        return self._model.growth(self._band, self._alpha, self._share, done)
 
     def explained(self, reading: Reading) -> Reading:
-        """The reading of a crossing, with what moved in this window."""
+        """The reading with what moved in this window; and if it is crossed, with a ranking."""
         ranking, change = self._model.explain(self._summary, self._alpha * self._share)
-        return replace(reading, ranking=ranking, change=change)
+        return replace(reading, ranking=ranking if reading.crossed_at else (), change=change)
 
     @property
     def _band(self) -> Band:
@@ -126,4 +137,5 @@ class SequentialTest:
         if self._null_test:
             return self._null_test.threshold(self._alpha * self._share, estimate)
         target = self._target()
-        return None if target is None else self._band.threshold(*target, self._alpha, self._share)
+        found = self._band.threshold(*target, self._alpha, self._share) if target else math.inf
+        return found if math.isfinite(found) else None

@@ -8,6 +8,7 @@ from pairwatch.detectors.onset import OnsetEstimator
 from pairwatch.detectors.restarts import RestartedTest
 from pairwatch.detectors.window import Window
 from pairwatch.reading import Reading
+from pairwatch.rows.arrays import Floats
 from pairwatch.statistics.model import Model
 from pairwatch.summaries.summary import Summary, total
 from pairwatch.value import stored, value
@@ -78,11 +79,15 @@ class Watch:
         return any(map(_NEAR, self.restarted)) or (self.previous is not None and self.previous.near)
 
     @property
+    def independent(self) -> bool:
+        return self.incident is not None and self.incident.independent
+
+    @property
     def eventful(self) -> bool:
         """Whether the history should keep more points than usual."""
         return self.incident is not None or self.near_boundary
 
-    def advance(self, model: Model, chunk: Summary) -> "Watch":
+    def advance(self, model: Model, chunk: Summary, signal: Floats | None) -> "Watch":
         if self.incident is not None:
             return self._confirming(model, chunk, self.incident)
         fresh = chunk if self.fresh is None else self.fresh + chunk
@@ -109,7 +114,7 @@ class Watch:
             main, periods = main.absorbing(model, fresh, thin=True), periods + 1
             previous = restarted[0].holding(fresh) if restarted else None
             restarted = restarts.after_period(restarted, model, fresh, periods, n)
-        onset = self.onset.after(model, chunk)
+        onset = self.onset if signal is None else self.onset.after(chunk.rows, signal)
         state = (periods, checked, main_p_value, p_value, onset, None, self.clearings)
         watch = Watch(main, restarted, previous, None if ended else fresh, *state)
         return watch._crossing(model, n) if crossed else watch
@@ -122,8 +127,8 @@ class Watch:
         or shows that the main estimate is out of date.
         """
         if self.incident is not None:
-            quiet = self.main.summary.rows if self.main.summary else 0
-            recovering = quiet >= self.incident.rows_to_clear(model) / 2
+            quiet, half = self.main.summary, self.incident.rows_to_clear(model) / 2
+            recovering = quiet and quiet.rows >= half and model.progress(quiet) >= 1
             return (self.main, extra) if recovering else (self.incident.window, None)
         fresh, p_values = total(self.fresh, extra), [test.p_value for test in self.restarted]
         least, level = min(p_values, default=1.0), None
@@ -142,17 +147,18 @@ class Watch:
         reading, incident = window.reading(model, added), self.incident
         if reading.status == "warming" or (model.null is None and not model.plan.settings.limits):
             return reading
+        reading = replace(reading, p_value=self.p_value)
         if incident is None:
-            return replace(reading, p_value=self.p_value)
-        return replace(
-            incident.window.explained(model, reading, None),
-            n=self.main.start + sum(part.rows for part in (self.main.summary, extra) if part),
-            status="crossed",
-            p_value=self.p_value,
-            crossed_at=incident.crossed_at,
-            onset=incident.onset,
-            warning=None if incident.independent else reading.warning,
+            return (
+                window.explained(model, reading, added) if reading.status == "within" else reading
+            )
+        n = self.main.start + sum(part.rows for part in (self.main.summary, extra) if part)
+        reading = replace(
+            reading, n=n, status="crossed", crossed_at=incident.crossed_at, onset=incident.onset
         )
+        if window is incident.window and incident.tests == 1 and (window.start or incident.onset):
+            reading = window.diluted(model, reading)
+        return incident.window.explained(model, reading, None)
 
     def _crossing(self, model: Model, n: int) -> "Watch":
         window, rest = self.shown(model, None)
@@ -173,7 +179,7 @@ class Watch:
         summary = main.summary
         assert summary is not None
         n = main.start + summary.rows
-        if summary.rows < model.start:
+        if model.progress(summary) < 1:
             return replace(self, main=main)
         main = main.refreshed(model, summary)
         if main.test(model, summary).margin(model.plan.settings.alpha) > 0:

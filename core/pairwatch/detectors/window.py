@@ -1,9 +1,10 @@
 """The rows that one sequential test covers."""
 
+import math
 from dataclasses import replace
 
 from pairwatch.boundaries.sage import Spectrum
-from pairwatch.detectors.sequential import SequentialTest
+from pairwatch.detectors.sequential import SequentialTest, warming
 from pairwatch.reading import Reading
 from pairwatch.statistics.model import Model
 from pairwatch.summaries.summary import EMPTY, Summary, total
@@ -44,17 +45,34 @@ class Window:
         assert summary is not None
         return self.refreshed(model, summary).test(model, summary).explained(reading)
 
+    def diluted(self, model: Model, reading: Reading) -> Reading:
+        """The reading of a window that began before the change, which only bounds its size."""
+        assert self.summary is not None
+        _, upward = self.test(model, self.summary).crossed_target() or (0.0, True)
+        reading = replace(reading, x_value=None, y_value=None)
+        return replace(reading, high=math.inf) if upward else replace(reading, low=-math.inf)
+
+    def rows_needed(self, model: Model, extra: Summary | None) -> float:
+        """About how many more rows bring a first verdict, or settle the limits."""
+        if (summary := total(self.summary, extra)) is None:
+            return model.start
+        if (progress := model.progress(summary)) < 1:
+            return summary.rows * (1 / progress - 1) if progress > 1e-6 else math.inf
+        return summary.rows * (self.refreshed(model, summary).test(model, summary).growth() - 1)
+
     def seems_independent(self, model: Model) -> bool:
         """Whether the window has enough observations to show dependence, and shows none."""
-        rows = self.summary.rows if self.summary else 0
-        return rows >= max(500 * model.block, model.start) and not self.reading(model, None).warning
+        if model.wanted_block == 0:  # The warm-up showed a step, and independent rows beside it.
+            return True
+        if self.summary is None or self.summary.rows < max(500 * model.block, model.start):
+            return False
+        return not model.dependence(self.summary).doubts(model.block, model.wanted_block)
 
     def reading(self, model: Model, extra: Summary | None) -> Reading:
         summary = total(self.summary, extra)
         if summary is None:
             return Reading(self.start, block=model.block)
         n = self.start + summary.rows
-        if summary.rows < model.start:
-            estimate = model.estimate(summary)
-            return Reading(n, estimate=estimate, difference=model.subtracts, block=model.block)
+        if model.progress(summary) < 1:
+            return warming(model, summary, n, model.block)
         return self.refreshed(model, summary).test(model, summary).reading(n, self.start)

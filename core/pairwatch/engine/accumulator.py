@@ -12,7 +12,9 @@ from pairwatch.engine.state import State
 from pairwatch.errors import InputError
 from pairwatch.rows.arrays import Floats
 from pairwatch.rows.layout import Layout
-from pairwatch.rows.view import RowsView
+from pairwatch.rows.units import buckets
+from pairwatch.rows.unpaired import ArmLabels, Mask, evenly, interleaved
+from pairwatch.rows.view import Arms, RowsView
 from pairwatch.settings import Settings
 from pairwatch.statistics.plan import Plan
 
@@ -30,7 +32,7 @@ class Accumulator(ABC):
 
     @property
     def n(self) -> int:
-        """Rows, or pairs of rows, accepted so far."""
+        """Rows accepted so far. A pair is one row, and so is a value without a partner."""
         state, pending, _ = self._now
         return state.chunks.carry.rows + (pending.size if pending else 0)
 
@@ -43,34 +45,44 @@ class Accumulator(ABC):
         """Raise `InputError` if arms of these widths can never serve. `None` is any width."""
         self._plan.check_shape(x_columns, y_columns, two_arms)
 
-    def update(self, x: Any, y: Any = None) -> None:
+    def update(self, x: Any, y: Any = None, *, x_units: Any = None, y_units: Any = None) -> None:
         """Add n rows, of shape (n,) or (n, d) in each arm. A scalar is one row.
 
-        A bad batch raises `InputError` and changes nothing. How a stream is cut into batches has
-        no effect on any reading.
+        For mean, quantile and superiority the arms may differ in length, and should then cover the
+        same stretch of time. `x_units` gives the id of each row's unit, such as its user, where
+        units and not rows were assigned to arms; `y_units` defaults to it.
+
+        A bad batch raises `InputError` and changes nothing. How pairs are cut into batches has no
+        effect on any reading.
         """
-        state, pending, needs = self._now
-        layout = state.layout or Layout.of(x, y)
+        (state, pending, needs), is_y = self._now, None
+        if type(y) is ArmLabels:
+            x_units, y_units = (None, None) if x_units is None else y.split(x_units)
+            is_y, (x, y) = y.is_y, y.split(x)
+        layout = state.layout or Layout.of(x, y, x_units is not None)
         labels: dict[float, str] = {}
         arms = layout.read(x, y, labels)
-        if not (size := len(arms[0])):
+        plain = is_y is None and x_units is None and y_units is None and not layout.units
+        if not (len(arms[0]) or len(arms[-1])):
             return
-        size += pending.size if pending else 0
-        if waits := size < needs:
-            arms = (np.ascontiguousarray(np.concatenate(arms, 1)),)
-        layout.check(*arms)
         if state.layout is None:
             self._check_layout(layout)
             state = replace(state, layout=layout)
+        if not (plain := plain and len(arms[0]) == len(arms[-1])):
+            arms = self._completed(layout, arms, is_y, x_units, y_units)
+        size = len(arms[0]) + (pending.size if pending else 0)
+        if waits := size < needs:
+            arms = (np.ascontiguousarray(np.concatenate(arms, 1)),)
+        if plain:
+            layout.check(*arms)
         if labels and not labels.keys() <= state.labelled_codes:
             state = state.labelled(labels, PendingRows(size, np.hstack(arms), pending))
         if waits:
             pending = PendingRows(size, arms[0], pending)
         else:
-            state, rest = self._consume(
-                state, RowsView.of(pending.joined() if pending else None, arms)
-            )
-            pending, needs = PendingRows.of(rest), self._needs(state)
+            rows = RowsView.of(pending.joined() if pending else None, arms)
+            state, rest = self._consume(state, rows)
+            pending, needs = PendingRows.of(rest), self._needs(state, rest)
         if self._plan.statistic.custom and pending is not None:
             self._try_kernel(state, pending)
         self._now = state, pending, needs
@@ -80,7 +92,7 @@ class Accumulator(ABC):
         return copy.copy(self)
 
     @abstractmethod
-    def _needs(self, state: State) -> int:
+    def _needs(self, state: State, waiting: Floats | None) -> int:
         """How many rows must wait before there is work to do."""
 
     @abstractmethod
@@ -102,10 +114,39 @@ class Accumulator(ABC):
         return state, pending.joined() if pending else None
 
     def _set(self, state: State, rows: Floats | None) -> None:
-        self._now = state, PendingRows.of(rows), self._needs(state)
+        self._now = state, PendingRows.of(rows), self._needs(state, rows)
 
     def _external(self) -> dict[str, object]:
         return {"plan": self._plan, "kernel": self._plan.statistic.kernel}
+
+    def _completed(
+        self, layout: Layout, arms: Arms, is_y: Mask | None, x_units: Any, y_units: Any
+    ) -> Arms:
+        """Checked arms that lack partners or have units, as columns of whole rows."""
+        x, y, name = arms[0], arms[-1], self.settings.statistic
+        unpaired = is_y is not None or len(x) != len(y)
+        if unpaired and not self._plan.statistic.unpaired:
+            raise InputError(
+                f"x and y must be as long, got {len(x)} and {len(y)} rows; {name} needs pairs, "
+                "unlike mean, quantile and superiority"
+            )
+        layout.check(*arms)
+        if x_units is not None:
+            self._plan.check_units()
+        if y_units is not None and (x_units is None or not layout.y):
+            raise InputError("y_units needs x_units, and both x and y")
+        if layout.units != (x_units is not None):
+            had = "had x_units" if layout.units else "had no x_units"
+            raise InputError(f"give units with every batch or with none; the first {had}")
+        units = [buckets("x_units", x_units, len(x))] if layout.units else []
+        if units and layout.y:
+            shared = y_units is None and not unpaired
+            ids = () if y_units is None else y_units
+            units.append(units[0] if shared else buckets("y_units", ids, len(y)))
+        if not unpaired:
+            return (*arms, *units)
+        order = evenly(len(x), len(y)) if is_y is None else is_y
+        return tuple(interleaved(a, b, order) for a, b in ([arms, units] if units else [arms]))
 
     def _check_layout(self, layout: Layout) -> None:
         self._plan.check_shape(layout.x, layout.y or None, layout.y > 0)

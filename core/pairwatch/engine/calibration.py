@@ -7,6 +7,7 @@ import numpy as np
 
 from pairwatch.rows.arrays import Floats
 from pairwatch.rows.layout import Layout
+from pairwatch.rows.unpaired import scarcer_arm
 from pairwatch.rows.view import RowsView
 from pairwatch.statistics.model import Carry, Model
 from pairwatch.statistics.plan import Plan
@@ -16,6 +17,18 @@ from pairwatch.summaries.summary import EMPTY
 
 CALIBRATION_ROWS = 16_384
 """However late `start` is, the model is fixed after this many rows."""
+
+
+def warm_up_rows(plan: Plan, layout: Layout | None, rows: Floats | None) -> int:
+    """How many rows the model is fitted to, as far as these first ones tell.
+
+    That is `start`, and for unequal arms as many times `start` as give each arm half of it.
+    """
+    size = step = min(plan.settings.start, CALIBRATION_ROWS)
+    if rows is not None and layout and layout.y and plan.statistic.unpaired:
+        while size <= min(len(rows), CALIBRATION_ROWS - 1) and 2 * scarcer_arm(rows[:size]) < step:
+            size = min(size + max(step, size // 8), CALIBRATION_ROWS)
+    return size
 
 
 def fit(plan: Plan, layout: Layout, rows: Floats) -> Model:
@@ -29,8 +42,8 @@ def with_blocks(model: Model, rows: Floats) -> Model:
     block = model.plan.settings.block
     if isinstance(block, int):
         return _with(model, block=block, wanted_block=block)
-    wanted = block_length(model.terms(rows))
-    return _with(model, block=min(wanted, max(len(rows) // 6, 1)), wanted_block=wanted)
+    wanted = model.block_length(rows)
+    return _with(model, block=max(min(wanted, len(rows) // 6), 1), wanted_block=wanted)
 
 
 def fit_reference(plan: Plan, layout: Layout, rows: Floats) -> Model:

@@ -35,10 +35,10 @@ class State:
     total: Summary | None = None
     """In a shard, which has no `detection`: the summary of all whole chunks."""
 
-    def needs(self, plan: Plan) -> int:
+    def needs(self, plan: Plan, waiting: Floats | None) -> int:
         """How many rows must wait before there is work to do."""
         if self.detection is None or self.model is None:
-            return min(plan.settings.start, calibration.CALIBRATION_ROWS)
+            return calibration.warm_up_rows(plan, self.layout, waiting)
         return self.model.chunk(self.chunks.carry.rows, self.detection.near_boundary)
 
     def provisional_model(self, plan: Plan, rows: Floats) -> Model:
@@ -50,7 +50,10 @@ class State:
         """The state after every whole chunk of `rows`, and a copy of the rows left over."""
         model, detection, chunks = self.model, self.detection, self.chunks
         if model is None or detection is None:
-            first = rows.split(self.needs(plan))[0].copied()
+            first = rows.split(calibration.CALIBRATION_ROWS)[0].copied()
+            if len(first) < (size := self.needs(plan, first)):
+                return self, first
+            first = first[:size]
             model = calibration.with_blocks(self.provisional_model(plan, first), first)
             detection = Detection.begin(model)
         while len(rows) >= (size := model.chunk(chunks.carry.rows, detection.near_boundary)):

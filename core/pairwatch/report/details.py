@@ -46,6 +46,7 @@ def histograms(
         text = column in layout.text
         if column < layout.y and text == (layout.x + column in layout.text):
             arms.append(rows[:, layout.x + column])
+        arms = [arm[arm == arm] for arm in arms]  # A row without a partner has NaN for it.
         result.append(_categories(column, arms, labels) if text else _numbers(column, arms))
     return tuple(result)
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from pairwatch.errors import InputError
 from pairwatch.rows.arrays import Floats
+from pairwatch.rows.durations import milliseconds
 from pairwatch.rows.view import Arms
 from pairwatch.value import stored
 
@@ -19,12 +20,17 @@ MAX_MAGNITUDE = 1e50
 MAX_SQUARES = MAX_MAGNITUDE**2
 MAX_COLUMNS = 4096
 LABEL_LENGTH = 60
+FIRST_ROWS = 100
 
 AnyArray = NDArray[Any]
 DOUBLE = np.dtype(np.float64)
 
 
-@stored("Layout")
+class Verbatim(np.ndarray[Any, Any]):
+    """An array whose text names categories, even where it reads as a duration."""
+
+
+@stored("Layout", "units")
 @dataclass(frozen=True)
 class Layout:
     """What the first batch fixes: the width of each arm, its text columns and their names."""
@@ -38,24 +44,32 @@ class Layout:
     """Whether x came as (n,), in which case a user's kernel gets (n,) too."""
     x_names: tuple[str, ...] = ()
     y_names: tuple[str, ...] = ()
+    units: bool = False
+    """Whether a row ends with the bucket of its unit in each arm."""
 
     @classmethod
-    def of(cls, x: Any, y: Any) -> "Layout":
+    def of(cls, x: Any, y: Any, units: bool = False) -> "Layout":
         """The layout of a first batch."""
         x_names = _names(x)
         y_names = x_names if sorted(_names(y)) == sorted(x_names) else _names(y)
         arms = [_cells("x", x, x_names)]
         if y is not None:
             arms.append(_cells("y", y, y_names))
-        firsts = [cell for arm in arms for cell in arm[:1].ravel().tolist()]
-        text = tuple(j for j, cell in enumerate(firsts) if isinstance(cell, str))
+        columns = [column for arm in arms for column in arm[:FIRST_ROWS].T]
+        durations = not isinstance(x, Verbatim)
+        text = tuple(j for j, column in enumerate(columns) if _is_text(column.tolist(), durations))
         width = arms[1].shape[1] if y is not None else 0
         flat = arms[0].shape[1] == 1 and np.ndim(x) < 2
-        return cls(arms[0].shape[1], width, text, flat, x_names, y_names)
+        return cls(arms[0].shape[1], width, text, flat, x_names, y_names, units)
+
+    @property
+    def width(self) -> int:
+        """The values in a row, without its buckets."""
+        return self.x + self.y
 
     def matches(self, other: "Layout") -> bool:
         """Whether rows of the two layouts hold the same kinds of value in the same places."""
-        return (self.x, self.y, self.text) == (other.x, other.y, other.text)
+        return all(getattr(self, k) == getattr(other, k) for k in ("x", "y", "text", "units"))
 
     def read(self, x: Any, y: Any, labels: dict[float, str]) -> Arms:
         """The arms, whose values are still to `check`. The names of categories go into `labels`.
@@ -68,10 +82,7 @@ class Layout:
         first = self._arm("x", x, 0, self.x, labels)
         if y is None:
             return (first,)
-        second = self._arm("y", y, self.x, self.y, labels)
-        if len(second) != len(first):
-            raise InputError(f"x and y must be as long, got {len(first)} and {len(second)} rows")
-        return first, second
+        return first, self._arm("y", y, self.x, self.y, labels)
 
     def check(self, *columns: Floats) -> None:
         """Raise `InputError` for a value that cannot be used. Takes whole rows, or the arms."""
@@ -79,7 +90,7 @@ class Layout:
             # One dot product clears nearly every batch, and NaN fails it too.
             cells = part.ravel("K")
             if not np.vdot(cells, cells) <= MAX_SQUARES:
-                self._check_values(np.hstack(columns))
+                self._check_values(columns)
 
     def _arm(self, arm: str, values: Any, at: int, width: int, labels: dict[float, str]) -> Floats:
         if (
@@ -115,13 +126,24 @@ class Layout:
                     labels[code] = cell[:LABEL_LENGTH]
         return numbers
 
-    def _check_values(self, rows: Floats) -> None:
+    def _check_values(self, columns: Arms) -> None:
+        longest = max(map(len, columns))
+        rows = np.hstack([np.pad(part, ((0, longest - len(part)), (0, 0))) for part in columns])
         for i, j in np.argwhere(~(np.abs(rows) <= MAX_MAGNITUDE))[:1]:
             arm, column = ("x", j) if j < self.x else ("y", j - self.x)
             raise InputError(
                 f"{arm} must be finite and at most {MAX_MAGNITUDE:g} in size, got {rows[i, j]} "
                 f"in row {i}, column {column}"
             )
+
+
+def _is_text(first: list[Any], durations: bool) -> bool:
+    """Whether a column that begins with these cells holds categories."""
+    if not (first and isinstance(first[0], str)):
+        return False
+    # Go writes a duration of nothing as a bare 0.
+    lengths = [milliseconds(cell) for cell in first if isinstance(cell, str) and cell != "0"]
+    return not (durations and lengths and None not in lengths)
 
 
 def _names(values: Any) -> tuple[str, ...]:
@@ -134,6 +156,8 @@ def _names(values: Any) -> tuple[str, ...]:
 def _cells(arm: str, values: Any, names: tuple[str, ...]) -> AnyArray:
     """`values` as a two-dimensional array of numbers or of objects, in the order of `names`."""
     cells = values if type(values) is np.ndarray else _array(arm, values)
+    if cells.dtype.kind == "m":
+        cells = cells / np.timedelta64(1, "ms")
     if cells.dtype.kind not in "fiub":
         if cells.dtype.kind not in "OUT":
             raise InputError(f"{arm} must hold real numbers or text, got {cells.dtype}")
@@ -164,7 +188,9 @@ def _array(arm: str, values: Any) -> AnyArray:
 
 
 def _number(cell: Any) -> float:
-    if isinstance(cell, str | bytes):
+    if type(cell) is not float and (duration := milliseconds(cell)) is not None:
+        return duration
+    if isinstance(cell, str | bytes) and cell != "0":
         raise TypeError
     return math.nan if cell is None else float(cell)
 

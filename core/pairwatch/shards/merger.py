@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from pairwatch.detectors.detection import Detection
-from pairwatch.engine import calibration
+from pairwatch.engine.calibration import warm_up_rows, with_blocks
 from pairwatch.engine.chunks import ChunkState
 from pairwatch.engine.state import State
 from pairwatch.errors import InputError
@@ -45,11 +45,11 @@ class ShardMerger:
         model = state.model
         if state.detection is None:
             layout, rows = self._first_rows(shards)
-            if rows is None or len(rows) < state.needs(plan):
+            if rows is None or len(rows) < (size := warm_up_rows(plan, layout, rows)):
                 return None
-            first = rows[: state.needs(plan)]
+            first = rows[:size]
             fitted = replace(state, layout=layout).provisional_model(plan, first)
-            model = calibration.with_blocks(fitted, first)
+            model = with_blocks(fitted, first)
         return pack((model,), self._base._external())
 
     def merge(self, shards: Mapping[int, Shard], adopted: Calibration | None) -> bool:
@@ -115,7 +115,8 @@ class ShardMerger:
         if state.detection is not None:
             return False
         layout, rows = self._first_rows(shards)
-        if rows is None or not self.monitor.n < len(rows) < state.needs(self._base._plan):
+        wanted = warm_up_rows(self._base._plan, layout, rows)
+        if rows is None or not self.monitor.n < len(rows) < wanted:
             return False
         self.monitor = self._base.copy()
         self.monitor._set(replace(state, layout=layout), rows)

@@ -79,7 +79,7 @@ class Shard(Accumulator):
         shard._set(packed.item(0, State, external), packed.item(1, np.ndarray | None, {}))
         return shard
 
-    def _needs(self, state: State) -> int:
+    def _needs(self, state: State, waiting: Floats | None) -> int:
         if state.model is None:
             return sys.maxsize
         return max(state.model.longest_chunk, 0 if state.total else MIN_BLOCKS * state.model.block)
@@ -88,9 +88,9 @@ class Shard(Accumulator):
         model = state.model
         assert model is not None
         while True:
-            size = self._needs(state)
+            size = self._needs(state, None)
             enough = state.total or len(rows) >= MIN_BLOCKS * model.block
-            if flush and enough and len(rows) < size:
+            if flush and enough and model.least_chunk <= len(rows) < size:
                 size = len(rows) // model.block * model.block
             if not 0 < size <= len(rows):
                 return state, rows.copied()

@@ -1,21 +1,22 @@
 """A statistic fitted to its warm-up rows: all that detectors may ask of any statistic."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from pairwatch.boundaries.sage import Spectrum
-from pairwatch.reading import Change
+from pairwatch.reading import Change, Doubt, Percentiles
 from pairwatch.rows.arrays import Floats
 from pairwatch.rows.layout import Layout
 from pairwatch.rows.view import RowsView
 from pairwatch.statistics.plan import Plan
 from pairwatch.summaries.columns import ColumnSums
-from pairwatch.summaries.dependence import MIN_BLOCKS, DependenceCheck
+from pairwatch.summaries.dependence import MIN_BLOCKS, DependenceCheck, block_length_beside_step
 from pairwatch.summaries.features import FeatureMoments
 from pairwatch.summaries.summary import Summary
 from pairwatch.value import stored, value
@@ -56,14 +57,17 @@ class Reference:
     size: int
 
     @property
-    def warning(self) -> str | None:
+    def doubts(self) -> tuple[Doubt, ...]:
         if self.inflation < 5 or self.size > 100 * self.inflation:
-            return None
-        return (
+            return ()
+        finding = (
             f"The reference's rows are sorted or depend on each other, so they count as about "
-            f"{self.size / self.inflation:.0f} and changes are found late. If their order means "
-            "nothing, shuffle them."
+            f"{self.size / self.inflation:.0f} and changes are found late"
         )
+        return (Doubt("reference", finding, "If their order means nothing, shuffle them"),)
+
+
+ArmValues = tuple[float | None, float | None]
 
 
 class Band(Protocol):
@@ -73,7 +77,8 @@ class Band(Protocol):
     takes half of `alpha` once, for all windows.
     """
 
-    estimate: float
+    @property
+    def estimate(self) -> float: ...
 
     def interval(self, alpha: float, share: float) -> tuple[float, float]: ...
 
@@ -102,6 +107,7 @@ class Model(ABC):
     block: int
     wanted_block: int
     reference: Reference | None
+    least_chunk: ClassVar[int] = 1
 
     @abstractmethod
     def terms(self, rows: Floats) -> Floats:
@@ -134,6 +140,50 @@ class Model(ABC):
     @abstractmethod
     def departures(self, signals: Floats, target: float) -> Floats:
         """How far each of these mean signals lies above a value of the statistic."""
+
+    def block_length(self, rows: Floats) -> int:
+        """The block length that these first rows call for; 0 if they show a step and no more."""
+        return block_length_beside_step(self.terms(rows))
+
+    def progress(self, summary: Summary) -> float:
+        """How far the rows are towards a first verdict, which comes at 1."""
+        return summary.rows / self.start
+
+    def doubts(self, summary: Summary) -> tuple[Doubt, ...]:
+        """Reasons to distrust the band of these rows, other than serial dependence."""
+        return self.reference.doubts if self.reference else ()
+
+    def drift_terms(self, chunk: Summary, signal: Floats) -> tuple[float, Floats]:
+        """A chunk's weight, and a mean over it that stays put while the statistic does."""
+        return chunk.rows, signal
+
+    def counts(self, summary: Summary) -> tuple[int, int] | None:
+        """How many values each arm has had, if they need not come in pairs."""
+        return None
+
+    def unit_size(self, summary: Summary) -> float:
+        """The rows of the unit that a typical row belongs to; 1 without units."""
+        return 1.0
+
+    def is_rate(self, summary: Summary) -> bool:
+        """Whether the statistic is a share of rows."""
+        return False
+
+    def percentiles(self, summary: Summary) -> Percentiles | None:
+        """Both arms percentile by percentile, if the summary holds enough for that."""
+        return None
+
+    def arm_values(self, summary: Summary) -> ArmValues:
+        """The statistic of x alone and of y alone, where it has such values."""
+        return None, None
+
+    def growth(self, band: Band, alpha: float, share: float, done: Callable[..., bool]) -> float:
+        """About how many times the rows make `done(low, high)` true, if the estimate stays."""
+        (low, high), middle = band.interval(alpha, share), band.estimate
+        for factor in (1.2**step for step in range(1, 60)):
+            if done(*(middle + (end - middle) / math.sqrt(factor) for end in (low, high))):
+                return factor
+        return math.inf
 
     def variance(self, summary: Summary) -> float:
         """The variance of one observation, as a floor for a later window's band."""
@@ -201,7 +251,7 @@ class Model(ABC):
         """
         if not seen:
             return min(self.start, max(self.longest_chunk, self.least_first_chunk))
-        wanted = self.start - seen if seen < self.start else seen // 100
+        wanted = self.start - seen if seen < self.start else max(seen // 100, self.least_chunk)
         if self.plan.settings.mode == "watch":
             wanted = min(wanted, NEAR_CHUNK if near_boundary else WATCH_CHUNK)
         return min(max(wanted // self.block, 1) * self.block, self.longest_chunk)

@@ -19,7 +19,7 @@ class Plan:
         settings, statistic, name = self.settings, self.statistic, self.settings.statistic
         if settings.regime == "degenerate" and not (statistic.degenerate or statistic.custom):
             raise SettingError("regime", f"cannot be 'degenerate' for {name}, which is not")
-        if settings.regime == "nondegenerate" and statistic.kernel is None:
+        if settings.regime == "nondegenerate" and statistic.degenerate and not statistic.kernel:
             raise SettingError("regime", f"cannot be 'nondegenerate' for {name}")
         if settings.bandwidth != "auto" and not statistic.degenerate:
             raise SettingError("bandwidth", f"serves mmd, energy and independence, not {name}")
@@ -33,7 +33,12 @@ class Plan:
                 raise SettingError("boundary", problem)
             if settings.limits or settings.null:
                 raise SettingError("boundary", "'martingale' tests a null of 0 and takes no limits")
-        if statistic.degenerate:
+        if (settings.q is None) == statistic.takes_q:
+            needed = "is required for quantile: 0.5 for the median, 0.99 for p99"
+            raise SettingError("q", needed if statistic.takes_q else f"serves quantile, not {name}")
+        if settings.relative and not statistic.relative:
+            raise SettingError("relative", f"serves mean and quantile, not {name}")
+        if statistic.arms != "subtracted":
             self._check_targets(statistic.bounds)
 
     @property
@@ -50,7 +55,7 @@ class Plan:
     def null(self, two_arms: bool) -> float | None:
         """The null in force. Limits say what is tolerable, so with them none is implied."""
         compares = two_arms or self.has_reference or self.degenerate
-        implied = 0.0 if compares and self.settings.limits is None else None
+        implied = self.statistic.null if compares and self.settings.limits is None else None
         return implied if self.settings.null is None else self.settings.null
 
     def bounds(self, two_arms: bool) -> tuple[float, float]:
@@ -67,6 +72,12 @@ class Plan:
             raise InputError("a monitor with a reference takes x alone")
         if statistic.arms != "subtracted" and not (two_arms or self.has_reference):
             raise InputError(f"{name} needs both x and y")
+        if self.settings.split and not two_arms:
+            raise InputError("split gives the shares of two arms, so it needs both x and y")
+        if self.settings.relative and not (two_arms or self.has_reference):
+            raise InputError("relative compares y with x, so it needs both, or a reference")
+        if statistic.columns == 1 and (odd := {x, y} - {None, 1}):
+            raise InputError(f"{name} takes one column in each arm, got {max(filter(None, odd))}")
         if statistic.columns and {x, y} - {None, statistic.columns}:
             got = y if x in (None, statistic.columns) else x
             raise InputError(
@@ -79,6 +90,15 @@ class Plan:
             self._check_targets(self.bounds(two_arms))
         except SettingError as error:
             raise InputError(str(error)) from None
+
+    def check_units(self) -> None:
+        """Refuse units, unless the statistic can take its variance over them."""
+        if self.has_reference:
+            raise InputError("units cannot be used with a reference, whose rows have none")
+        if not self.statistic.unpaired:
+            raise InputError(
+                f"units serve mean, quantile and superiority, not {self.settings.statistic}"
+            )
 
     def _check_targets(self, bounds: tuple[float, float]) -> None:
         """Refuse a target that the statistic can never have, since it would cross at once."""

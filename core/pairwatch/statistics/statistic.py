@@ -30,6 +30,13 @@ class Statistic:
     """With two arms, it is y's value less x's; or it compares their laws; or their joint law."""
     degenerate: bool = False
     """Whether it is degenerate under the null. Such a statistic takes text and a bandwidth."""
+    null: float = 0.0
+    """Its value where two arms are alike."""
+    unpaired: bool = False
+    """Whether its arms may have unequal lengths."""
+    relative: bool = False
+    takes_q: bool = False
+    """Whether it takes the setting `relative`, and whether it needs `q`."""
     custom: bool = False
 
 

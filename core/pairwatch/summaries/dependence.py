@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from pairwatch.reading import Doubt
 from pairwatch.rows.arrays import Floats
 from pairwatch.settings import MAX_BLOCK
 
@@ -14,6 +15,8 @@ ALLOWANCE = 1.15
 """Neighbouring blocks still touch, so the variance of blocks is taken this much larger."""
 EVIDENCE = 3.3
 """A z-score that independent rows pass about once in 2,000 tries."""
+STEP_SHARE = 0.15
+"""A step that explains less of the variance than this may as well be slow dependence."""
 
 
 def block_length(terms: Floats) -> int:
@@ -41,6 +44,20 @@ def block_length(terms: Floats) -> int:
     return 5 * lag
 
 
+def block_length_beside_step(terms: Floats) -> int:
+    """`block_length`, without one large step, such as an arm that dies; 0 if that was all."""
+    if (length := block_length(terms)) == 1:
+        return 1
+    centred, count = terms - terms.mean(axis=0, dtype=np.float64), len(terms)
+    sums, before = centred.cumsum(axis=0)[:-1], np.arange(1, count)
+    explained = np.vecdot(sums, sums) * count / (before * (count - before))
+    if explained.max() < STEP_SHARE * np.vdot(centred, centred):
+        return length
+    parts = np.split(centred, [int(explained.argmax()) + 1])
+    rest = block_length(np.concatenate([part - part.mean(axis=0) for part in parts]))
+    return 0 if rest == 1 else length
+
+
 @dataclass(frozen=True)
 class DependenceCheck:
     """Two signs of dependence among `count` observations: a quick one and a slow one."""
@@ -63,10 +80,10 @@ class DependenceCheck:
             return None
         return min(max(1 - self.sq_diffs / (2 * self.sum_sq), -1.0), 1.0)
 
-    def warning(self, block: int, wanted: int) -> str | None:
+    def doubts(self, block: int, wanted: int) -> tuple[Doubt, ...]:
         """What to tell the user, if blocks of this length leave the observations dependent."""
         if (correlation := self.correlation) is None:
-            return None
+            return ()
         # Rows that needed blocks are known to be dependent, so less evidence will do for them.
         tolerated, evidence = (0.06, EVIDENCE) if block == 1 else (0.12, 2.4)
         noise = math.sqrt(2 * self.squared_sizes) / self.count
@@ -84,13 +101,14 @@ class DependenceCheck:
         elif wanted > 2 * block and correlation > tolerated - 1 / math.sqrt(self.count):
             found = f"The warm-up called for blocks of {wanted} rows or more"
         else:
-            return None
+            return ()
         advice = min(max(advice, wanted), MAX_BLOCK)
-        return (
-            f"{found}, so false alarms are likelier than alpha and the interval is too narrow. "
+        finding = f"{found}, so false alarms are likelier than alpha and the interval is too narrow"
+        remedy = (
             f"Unless a real change explains it, set block to {advice} or more, "
-            "take out the trend or season, or sample less often."
+            "take out the trend or season, or sample less often"
         )
+        return (Doubt("dependence", finding, remedy),)
 
 
 @lru_cache(maxsize=256)

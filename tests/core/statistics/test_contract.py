@@ -31,10 +31,14 @@ def test_the_estimate_is_the_batch_statistic_at_every_prefix(name, mode):
     """Lags add an error of about 0.11 half-widths, and features less; a third of one is allowed."""
     x, y = CASES[name].rows(1500, change_at=0)
     settings = {"bandwidth": 1} if look_up(name).degenerate else {}
-    monitor = Monitor(name, mode=mode, start=200, limits=(0, 1e9), **settings)
+    monitor = CASES[name].monitor(mode=mode, start=200, limits=(-1e9, 1e9), **settings)
     for begin, end in pairwise([0, 200, 203, 450, 1001, 1500]):
         monitor.update(x[begin:end], y[begin:end])
-        reading, expected = monitor.reading(), oracle.batch(name, x[:end], y[:end])
+        reading, expected = (
+            monitor.reading(),
+            oracle.batch(name, x[:end], y[:end], monitor.settings.q),
+        )
+        assert reading.high - reading.low < 10
         assert reading.estimate == pytest.approx(expected, abs=(reading.high - reading.low) / 6)
 
 

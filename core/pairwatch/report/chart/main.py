@@ -8,9 +8,9 @@ from typing import Any
 
 from pairwatch.reading import Details, Event, Point, Reading
 from pairwatch.registry import entry
+from pairwatch.report.chart.captions import DISTANCES, is_known, level, number
 from pairwatch.report.chart.panel import Panel, Path, apart, boxes_path
 from pairwatch.report.chart.scale import Scale
-from pairwatch.report.chart.wording import DISTANCES, is_known, level, number
 
 _BRIDGE = 8
 

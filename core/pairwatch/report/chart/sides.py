@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from pairwatch.reading import Details, Histogram
+from pairwatch.report.chart.captions import column, shorten
 from pairwatch.report.chart.panel import Panel, Path, boxes_path
 from pairwatch.report.chart.scale import Scale, percent, steady
-from pairwatch.report.chart.wording import column, shorten
 
 
 def distributions(histogram: Histogram, columns: Sequence[str], arms: Sequence[str]) -> Panel:

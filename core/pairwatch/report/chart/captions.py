@@ -9,7 +9,9 @@ from pairwatch.registry import REGISTRY
 from pairwatch.report.chart.scale import percent
 
 SYMBOLS = {"crossed": "▲", "undecided": "●", "within": "✓", "warming": "○"}
-DISTANCES = tuple(name for name, entry in REGISTRY.items() if entry.kind != "value")
+DISTANCES = tuple(
+    name for name, entry in REGISTRY.items() if entry.kind in ("distance", "dependence")
+)
 
 
 def figures(reading: Reading, settings: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

@@ -1,0 +1,46 @@
+"""Names and numbers as sentences and charts show them. This module imports no NumPy."""
+
+import math
+
+from pairwatch.registry import entry
+
+
+def statistic_name(statistic: str, q: float | None = None, is_rate: bool = False) -> str:
+    """What a statistic is called in a sentence.
+
+    >>> statistic_name("quantile", 0.999), statistic_name("mean", is_rate=True)
+    ('p99.9', 'rate')
+    """
+    if q is not None:
+        return "median" if q == 0.5 else f"p{100 * q:.10g}"
+    return "rate" if is_rate else entry(statistic).title
+
+
+def amount(value: float, digits: int = 3, percent: bool = False, sign: str = "") -> str:
+    """A number in a sentence. With `sign="+"`, a positive one shows its sign."""
+    if percent:
+        return amount(100 * value, digits, sign=sign) + "%"
+    if 10 ** (digits - 1) <= abs(value) < 1e12:
+        return f"{value:{sign},.0f}"
+    return f"{value + 0.0:{sign if value else ''},.{digits}g}"
+
+
+def digits_apart(a: float, b: float, least: int = 3) -> int:
+    """How many digits tell two numbers apart."""
+    apart = (d for d in range(least, 15) if f"{a:.{d - 1}g}" != f"{b:.{d - 1}g}")
+    return least if math.isclose(a, b, rel_tol=1e-9) else next(apart, least)
+
+
+def extent(low: float, high: float, percent: bool = False, sign: str = "") -> str:
+    """An interval, either end of which may be open.
+
+    >>> extent(0.09, 0.27, percent=True), extent(-math.inf, 5, sign="+")
+    ('between 9% and 27%', 'at most +5')
+    """
+    if math.isinf(low) and math.isinf(high):
+        return "not bounded yet"
+    if math.isinf(low) or math.isinf(high):
+        word, end = ("at most", high) if math.isinf(low) else ("at least", low)
+        return f"{word} {amount(end, 3, percent, sign)}"
+    ends = (amount(end, digits_apart(low, high), percent, sign) for end in (low, high))
+    return "between {} and {}".format(*ends)

@@ -1,0 +1,1 @@
+"""What `mean`, `quantile` and `superiority` share: they need each arm's own law, and no pairs."""
