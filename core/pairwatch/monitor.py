@@ -215,3 +215,13 @@ def counted(monitor: Monitor, reading: Reading, counts: ArmCounts) -> Reading:
     elif state.layout and state.layout.units:
         return reading
     return with_counts(reading, settings.limits, counts, settings.split)
+
+
+def with_limits(monitor: Monitor, limits: tuple[float, float]) -> Monitor:
+    """A copy of a monitor that has limits, with others in their place and all its evidence."""
+    if monitor.settings.limits is None:
+        raise SettingError("limits", "cannot be added to a running monitor, which tests a null")
+    twin, (state, rows) = monitor.copy(), monitor._parts()
+    twin._plan = replace(monitor._plan, settings=replace(monitor.settings, limits=limits))
+    twin._set(state.retested(twin._plan), rows)
+    return twin

@@ -1,5 +1,7 @@
 """A detector together with its history."""
 
+from dataclasses import replace
+
 from pairwatch.detectors.drift import Drift
 from pairwatch.detectors.experiment import Experiment
 from pairwatch.detectors.history import History
@@ -45,6 +47,14 @@ class Detection:
             return Detection(detector, history, rows, drift)
         return after
 
+    def retested(self, model: Model) -> "Detection":
+        """The detection under the model's new limits. A band holds for all limits at once."""
+        after = replace(self, detector=self.detector.retested(model, self.rows))
+        changed = after.detector.crossed_at != self.detector.crossed_at
+        if not changed:
+            return after
+        return replace(after, history=self.history.after(after.reading(model, None), changed))
+
     def reading(self, model: Model, extra: Summary | None, brief: bool = False) -> Reading:
         """The reading with all its doubts; if `brief`, only those that bear on its status."""
         detector, settings = self.detector, model.plan.settings
@@ -58,7 +68,7 @@ class Detection:
             if age := onset.contradiction(model, reading):
                 finding = f"The last {age:,} rows lie outside the limits, unlike those before them"
                 doubts.append(Doubt("recent", finding, "Wait, or reset to judge new rows alone"))
-        if self.drift and not brief and reading.status != "warming":
+        if self.drift and not brief and reading.dependence is not None:
             incidents = self.history.crossings * (settings.mode == "watch")
             doubts += self.drift.doubts(max(2 * incidents - bool(reading.crossed_at), 1), self.rows)
         reading = decided(reading, settings.limits, doubts)

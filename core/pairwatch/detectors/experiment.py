@@ -34,13 +34,19 @@ class Experiment:
             onset = (onset or OnsetEstimator()).after(chunk.rows, signal)
         summary = window.summary
         assert summary is not None
-        if summary.rows < model.start:
+        if model.progress(summary) < 1:
             return Experiment(window, onset=onset)
         window = window.refreshed(model, summary)
         p_value = window.test(model, summary).p_value(self.p_value)
         if self.crossed_at is None and p_value <= model.plan.settings.alpha:
             return Experiment(window, p_value, summary.rows, self.window.seems_independent(model))
         return Experiment(window, p_value, self.crossed_at, self.independent, onset)
+
+    def retested(self, model: Model, n: int) -> "Experiment":
+        """The verdict on the same rows under the model's new limits."""
+        p_value = self.window.p_value(model)
+        crossed_at = (self.crossed_at or n) if p_value <= model.plan.settings.alpha else None
+        return replace(self, p_value=p_value, crossed_at=crossed_at)
 
     def shown(self, model: Model, extra: Summary | None) -> tuple[Window, Summary | None]:
         """The window that readings describe, and the rows to add to it."""

@@ -99,8 +99,9 @@ class Watch:
         n, periods = main.start + rows, self.periods
         if rows >= model.start and rows + chunk.rows > 1.01 * checked:
             summary = total(main.summary, fresh)
-            main = main.refreshed(model, summary)
-            checked, main_p_value = rows, main.test(model, summary).p_value(1.0)
+            if model.progress(summary) >= 1:
+                main = main.refreshed(model, summary)
+                checked, main_p_value = rows, main.test(model, summary).p_value(1.0)
         restarted = restarts.checked(self.restarted, model, fresh, main, n)
         if previous is not None and previous.due(model, n):
             assert previous.window.summary is not None
@@ -118,6 +119,16 @@ class Watch:
         state = (periods, checked, main_p_value, p_value, onset, None, self.clearings)
         watch = Watch(main, restarted, previous, None if ended else fresh, *state)
         return watch._crossing(model, n) if crossed else watch
+
+    def retested(self, model: Model, n: int) -> "Watch":
+        """The detector under the model's new limits. Its windows are tested as they next grow."""
+        if self.incident is not None:
+            holds = self.incident.window.p_value(model) <= model.plan.settings.alpha
+            return self if holds else self._cleared(model, self.main, n)
+        tests = tuple(replace(test, p_value=1.0) for test in self.restarted)
+        previous = self.previous and replace(self.previous, p_value=1.0)
+        watch = replace(self, restarted=tests, previous=previous)
+        return replace(watch, checked=0, main_p_value=1.0, p_value=1.0)
 
     def shown(self, model: Model, extra: Summary | None) -> tuple[Window, Summary | None]:
         """The window that matters now, and the rows to add to it.
@@ -188,6 +199,9 @@ class Watch:
             return replace(self, main=Window(n), incident=confirmed)
         if summary.rows < incident.rows_to_clear(model):
             return replace(self, main=main)
+        return self._cleared(model, main, n)
+
+    def _cleared(self, model: Model, main: Window, n: int) -> "Watch":
         # The quiet stretch becomes the new main window, so that a reading is there at once.
         clearings = self.clearings + 1
         share = (0.5 - FIRST_SHARE) / (clearings * (clearings + 1))

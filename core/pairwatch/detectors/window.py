@@ -40,6 +40,12 @@ class Window:
     def test(self, model: Model, summary: Summary) -> SequentialTest:
         return SequentialTest(model, summary, self.spectrum, self.share, self.floor)
 
+    def p_value(self, model: Model) -> float:
+        """The smallest alpha at which the window crosses now."""
+        if self.summary is None or model.progress(self.summary) < 1:
+            return 1.0
+        return self.refreshed(model, self.summary).test(model, self.summary).p_value(1.0)
+
     def explained(self, model: Model, reading: Reading, extra: Summary | None) -> Reading:
         summary = total(self.summary, extra)
         assert summary is not None

@@ -41,9 +41,9 @@ def with_blocks(model: Model, rows: Floats) -> Model:
     """The model with its block length, chosen from the first live rows unless it is set."""
     block = model.plan.settings.block
     if isinstance(block, int):
-        return _with(model, block=block, wanted_block=block)
+        return changed(model, block=block, wanted_block=block)
     wanted = model.block_length(rows)
-    return _with(model, block=max(min(wanted, len(rows) // 6), 1), wanted_block=wanted)
+    return changed(model, block=max(min(wanted, len(rows) // 6), 1), wanted_block=wanted)
 
 
 def fit_reference(plan: Plan, layout: Layout, rows: Floats) -> Model:
@@ -55,7 +55,7 @@ def fit_reference(plan: Plan, layout: Layout, rows: Floats) -> Model:
         chunk, carry = model.summarise(RowsView(shuffled[at : at + 1024]), carry)
         summary = summary.absorb(chunk, thin=True)
     inflation = _inflation(model.terms(rows[:CALIBRATION_ROWS]))
-    return _with(model, reference=model.reference_of(summary, inflation, shuffled[:1000].copy()))
+    return changed(model, reference=model.reference_of(summary, inflation, shuffled[:1000].copy()))
 
 
 def _inflation(terms: Floats) -> float:
@@ -66,6 +66,7 @@ def _inflation(terms: Floats) -> float:
     return max(block * float(ratio), 1.0)
 
 
-def _with(model: Any, **changes: Any) -> Model:
-    changed: Model = replace(model, **changes)
-    return changed
+def changed(model: Any, **changes: Any) -> Model:
+    """A copy of a model with some fields replaced."""
+    result: Model = replace(model, **changes)
+    return result

@@ -62,6 +62,12 @@ class State:
             detection = detection.advance(model, chunk)
         return State(self.layout, model, detection, chunks, self.labels), rows.copied()
 
+    def retested(self, plan: Plan) -> "State":
+        """The state under a plan that differs in its limits alone."""
+        model = self.model and calibration.changed(self.model, plan=plan)
+        detection = self.detection.retested(model) if self.detection and model else None
+        return replace(self, model=model, detection=detection)
+
     def named(self, reading: Reading) -> Reading:
         """The reading with the name of the category that moved, in place of its code."""
         if (change := reading.change) is None or change.measure != "category":

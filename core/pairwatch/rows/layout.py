@@ -120,7 +120,8 @@ class Layout:
                     kind = "text" if convert is _category else "numbers"
                     got = repr(cell)[:LABEL_LENGTH]
                     raise InputError(
-                        f"{arm} column {j} holds {kind}, got {got} in row {i}"
+                        f"{arm} column {j} holds {kind}, got {got} in row {i}; a column's first "
+                        "value decides that, so convert all to numbers, or all to text with str"
                     ) from None
                 if convert is _category:
                     labels[code] = cell[:LABEL_LENGTH]
@@ -158,6 +159,8 @@ def _cells(arm: str, values: Any, names: tuple[str, ...]) -> AnyArray:
     cells = values if type(values) is np.ndarray else _array(arm, values)
     if cells.dtype.kind == "m":
         cells = cells / np.timedelta64(1, "ms")
+    elif cells.dtype.kind == "M":
+        cells = (cells - np.datetime64(0, "s")) / np.timedelta64(1, "s")
     if cells.dtype.kind not in "fiub":
         if cells.dtype.kind not in "OUT":
             raise InputError(f"{arm} must hold real numbers or text, got {cells.dtype}")
@@ -190,6 +193,11 @@ def _array(arm: str, values: Any) -> AnyArray:
 def _number(cell: Any) -> float:
     if type(cell) is not float and (duration := milliseconds(cell)) is not None:
         return duration
+    if hasattr(cell, "timestamp"):
+        # A time without a zone counts as UTC, as NumPy's does, and not as this machine's.
+        return float(
+            cell.timestamp() if cell.tzinfo else (cell - type(cell)(1970, 1, 1)).total_seconds()
+        )
     if isinstance(cell, str | bytes) and cell != "0":
         raise TypeError
     return math.nan if cell is None else float(cell)

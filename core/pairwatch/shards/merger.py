@@ -90,6 +90,12 @@ class ShardMerger:
         self.monitor = self._base.copy()
         return True
 
+    def retest(self) -> None:
+        """Test the rows so far again, after loading them with other limits than they had."""
+        if (state := self._base._state).detection is not None:
+            self._base._set(state.retested(self._base._plan), None)
+            self.monitor = self._base.copy()
+
     def to_bytes(self) -> bytes:
         state, (shown, waiting) = self._base._state, self.monitor._parts()
         seen = tuple(self._seen.items())

@@ -147,7 +147,11 @@ class Model(ABC):
 
     def progress(self, summary: Summary) -> float:
         """How far the rows are towards a first verdict, which comes at 1."""
-        return summary.rows / self.start
+        if self.block == 1:
+            return summary.rows / self.start
+        # Many shards may hold rows enough in all before any of them has a whole block.
+        sums = summary.linear or summary.features
+        return (sums.count if sums else 0) * self.block / self.start
 
     def doubts(self, summary: Summary) -> tuple[Doubt, ...]:
         """Reasons to distrust the band of these rows, other than serial dependence."""

@@ -65,6 +65,11 @@ class ArmSums:
         return ArmSums(*[None if a is None else a - b for a, b in pairs])  # type: ignore[arg-type]
 
     @property
+    def count(self) -> int:
+        """Whole blocks."""
+        return self.moments.count
+
+    @property
     def pairs(self) -> float:
         """The total weight of each arm: how many pairs the rows are worth."""
         return self.moments.row_mean.item(1) * self.moments.rows

@@ -67,3 +67,9 @@ def test_labels_that_look_like_durations_can_stay_labels():
         assert "5m" in fed("mmd", labels, labels).details().histograms[0].labels
     with pytest.raises(InputError, match="holds numbers, got 'soon'"):
         fed("mean", ["5ms"]).update(["soon"])
+
+
+def test_a_time_is_a_number_of_seconds_whatever_holds_it():
+    times = pd.Series(pd.date_range("2026-01-01", periods=3, freq="h"))
+    for given in (times, times.dt.tz_localize("UTC"), [time.to_pydatetime() for time in times]):
+        assert fed("mean", given).reading().estimate == 1_767_225_600 + 3600

@@ -118,7 +118,7 @@ class Marginal(Model):
 
     def progress(self, summary: Summary) -> float:
         pairs: float = summary.linear.pairs
-        return min(pairs / self.plan.settings.start + 1e-9, summary.rows / self.start)
+        return min(pairs / self.plan.settings.start + 1e-9, super().progress(summary))
 
     def growth(self, band: Band, alpha: float, share: float, done: Callable[..., bool]) -> float:
         assert isinstance(band, MarginalBand)
