@@ -31,9 +31,6 @@ class Shard(Accumulator):
     Until it adopts a calibration it keeps every row, so the caller should then hold back input.
     """
 
-    crossings = 0
-    """A shard is never tested by itself."""
-
     def __init__(self, empty: Monitor) -> None:
         """Begin with no rows. `empty` is a monitor with the wanted settings."""
         self._plan, state = empty._plan, empty._state
