@@ -47,6 +47,7 @@ def test_replay_gives_the_reading_of_a_monitor(replay, spread):
     result = replay(spread, "--statistic gmd --x a --y b --alpha 0.01 --start 100 --json")
     expected = asdict(monitor.reading())
     assert result["ranking"] == list(expected.pop("ranking"))
+    assert result["doubts"] == list(expected.pop("doubts"))
     assert {key: result[key] for key in expected} == pytest.approx(expected)
     assert result["skipped"] == {"missing": 1, "wrong_type": 1}
     assert (result["status"], result["columns"]) == ("crossed", ["a"])
@@ -65,6 +66,17 @@ def test_the_text_gives_the_verdict_the_crossing_and_what_was_skipped(replay, sp
 def test_negative_limits_are_easy_to_pass(replay, spread, flag):
     result = replay(spread, f"--statistic variance --x a --y b {flag} --json")
     assert (result["settings"]["limits"], result["status"]) == ([-10, 10], "within")
+
+
+def test_an_open_limit_is_null_and_each_arm_has_its_figure(replay, tmp_path, rng):
+    old, new = rng.lognormal(4, 0.5, (2, 5000))
+    path = save(tmp_path / "ms.csv", old=old, new=new)
+    flags = "--statistic quantile --q 0.9 --x old --y new --relative --limits -inf 0.2"
+    result = replay(path, f"{flags} --json")
+    assert (result["settings"]["limits"], result["status"]) == ([None, 0.2], "within")
+    assert result["y_value"] == pytest.approx(np.quantile(new, 0.9), rel=0.02)
+    assert "for new against" in result["verdict"]
+    assert f"old: {result['x_value']:.6g}" in replay(path, flags)
 
 
 def test_the_column_that_moved_is_named_first(replay, tmp_path, rng):

@@ -13,11 +13,16 @@ from pairwatch_agent.errors import UserError
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _DECIMALS = {"point": ".", ".": ".", "comma": ",", ",": ","}
+_SHAPES: dict[str, dict[str, Any]] = {
+    "limits": {"nargs": "+", "metavar": ("LOW", "HIGH")},
+    "split": {"nargs": "+", "metavar": ("X", "Y")},
+    "relative": {"action": "store_true"},
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    # Before Python 3.14, argparse would take -1e-3 and -1,1 for flags.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
+    # argparse would take -inf for a flag, and before Python 3.14 also -1e-3 and -1,1.
+    parser._negative_number_matcher = re.compile(r"-(\.?\d|inf)", re.IGNORECASE)
     columns: dict[str, Any] = {"type": _names, "action": "extend", "metavar": "COLUMN[,COLUMN]"}
     add = parser.add_argument
     add("file", metavar="FILE", help="CSV, TSV, JSON Lines (also gzip) or Parquet; - for stdin")
@@ -32,14 +37,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("settings of the monitor").add_argument
     for setting in fields(Settings):
         required = setting.default is MISSING
-        default = "" if required or setting.default is None else f" (default: {setting.default})"
+        unset = required or setting.default is None or setting.default is False
+        default = "" if unset else f" (default: {setting.default})"
         add(
             _flag(setting.name),
-            type=_value,
             required=required,
             default=argparse.SUPPRESS,
             help=setting.metadata["help"].replace("%", "%%") + default,
-            **_arity(setting.name),
+            **_SHAPES.get(setting.name, {"type": _value}),
         )
 
     add = parser.add_argument_group("text files (detected unless given)").add_argument
@@ -61,8 +66,8 @@ def run(args: argparse.Namespace) -> int:
     given = {
         field.name: getattr(args, field.name) for field in fields(Settings) if field.name in args
     }
-    if "limits" in given:
-        given["limits"] = [_value(end) for word in given["limits"] for end in _ends(str(word))]
+    for key in given.keys() & {"limits", "split"}:
+        given[key] = [_value(end) for word in given[key] for end in _ends(word)]
     try:
         outcome = play(
             args.file,
@@ -87,12 +92,8 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _arity(name: str) -> dict[str, Any]:
-    return {"nargs": "+", "metavar": ("LOW", "HIGH")} if name == "limits" else {}
-
-
 def _ends(word: str) -> list[str]:
-    return word.strip("[]").replace(",", " ").split()
+    return re.findall(r"[^\s,:/\[\]]+", word)
 
 
 def _value(text: str) -> int | float | str:

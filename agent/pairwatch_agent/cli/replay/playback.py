@@ -25,7 +25,7 @@ class Outcome:
     reference: DataFile | None
     reference_rows: int
     arms: list[str]
-    """The columns of x, and of y if there is one."""
+    """The names of x, and of y if there is one."""
 
 
 def play(
@@ -56,6 +56,7 @@ def play(
     if feed.monitor.n == 0:
         raise table.unusable()
     arms = [", ".join(arm) for arm in (x, y) if arm]
+    arms = arms if rows is None else ["the reference", *arms]
     return Outcome(feed, table, source, 0 if rows is None else len(rows), arms)
 
 

@@ -4,6 +4,8 @@ import json
 from collections.abc import Iterator
 from dataclasses import asdict
 
+import msgspec
+
 from pairwatch.reading import Event, Reading
 from pairwatch.report.verdict import verdict
 from pairwatch_agent.cli.replay.playback import Outcome
@@ -21,10 +23,10 @@ def as_json(outcome: Outcome) -> str:
         "n": outcome.reference_rows,
         "skipped": _sorted(outcome.reference.skipped),
     }
-    return json.dumps(
+    document = msgspec.json.encode(
         {
             **asdict(reading),
-            "verdict": verdict(reading, monitor.settings, feed.columns),
+            "verdict": verdict(reading, monitor.settings, feed.columns, outcome.arms),
             "statistic": monitor.settings.statistic,
             "settings": asdict(monitor.settings),
             "columns": feed.columns,
@@ -34,20 +36,22 @@ def as_json(outcome: Outcome) -> str:
             "crossings": monitor.crossings,
             "events": [asdict(event) for event in monitor.events()],
             "notes": list(_notes(outcome)),
-        }
+        },
+        enc_hook=float,
     )
+    return json.dumps(json.loads(document))  # msgspec writes infinity as null, and json escapes.
 
 
 def as_text(outcome: Outcome) -> str:
     """The verdict in a sentence, then the figures behind it."""
     feed, monitor = outcome.feed, outcome.feed.monitor
     reading = monitor.reading()
-    lines = [verdict(reading, monitor.settings, feed.columns), ""]
+    lines = [verdict(reading, monitor.settings, feed.columns, outcome.arms), ""]
     facts = [*_figures(outcome, reading), *_events(monitor.events()), *_input(outcome)]
     for at, (label, text) in enumerate(facts):
         repeated = at > 0 and facts[at - 1][0] == label
         lines.append(f"  {'' if repeated else label:<12}{text}")
-    remarks = [f"Warning: {reading.warning}"] if reading.warning else []
+    remarks = [f"Warning: {doubt.finding}: {doubt.advice}." for doubt in reading.doubts]
     remarks += [f"Note: {note}" for note in _notes(outcome)]
     return "\n".join(map(printable, [*lines, "", *remarks] if remarks else lines))
 
@@ -56,7 +60,10 @@ def _figures(outcome: Outcome, reading: Reading) -> Iterator[tuple[str, str]]:
     settings, columns = outcome.feed.monitor.settings, outcome.feed.columns
     yield "status", reading.status
     yield "statistic", settings.statistic
-    yield from zip("xy", map(_short, outcome.arms), strict=False)
+    for label, arm, value in zip(
+        "xy", outcome.arms, (reading.x_value, reading.y_value), strict=False
+    ):
+        yield label, _short(arm) + ("" if value is None else f": {value:.6g}")
     if reading.estimate is not None:
         window = f", over the rows after {reading.window_start:,}" if reading.window_start else ""
         yield "estimate", f"{reading.estimate:.6g}{window}"
