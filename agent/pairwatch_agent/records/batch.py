@@ -1,6 +1,6 @@
 """Decoded records of one topic with their offsets: what a source hands to tasks."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
@@ -31,7 +31,11 @@ class Offsets(Sequence[int]):
 
 @dataclass(frozen=True)
 class Batch:
-    """Records of one topic as parallel lists, in order within each partition."""
+    """Rows of one topic as parallel lists, in order within each partition.
+
+    A record that became several rows repeats its partition, offset and message. They stay in one
+    batch, so that no checkpoint falls between them.
+    """
 
     topic: str
     partitions: Sequence[int]
@@ -40,6 +44,16 @@ class Batch:
     faults: Mapping[int, Fault]
     messages: Sequence[Message] = ()
     """The records as Kafka gave them."""
+    empty: Collection[int] = ()
+    """The indices that only stand for a record without rows. They count as filtered."""
+
+    @cached_property
+    def usable(self) -> Sequence[int]:
+        """The indices of the rows that have a value."""
+        indices = range(len(self.values))
+        if not self.faults and not self.empty:
+            return indices
+        return [at for at in indices if at not in self.faults and at not in self.empty]
 
     @cached_property
     def keys(self) -> list[bytes | None]:
@@ -71,10 +85,8 @@ class Batch:
 
     @cached_property
     def decoded(self) -> "Batch":
-        """The records that have a value."""
-        if not self.faults:
-            return self
-        return self._only([at for at in range(len(self.values)) if at not in self.faults])
+        """The rows that have a value."""
+        return self if len(self.usable) == len(self.values) else self._only(self.usable)
 
     @cached_property
     def by_partition(self) -> dict[int, "Batch"]:
@@ -102,4 +114,5 @@ class Batch:
             [self.values[at] for at in kept],
             {new: self.faults[at] for new, at in enumerate(kept) if at in self.faults},
             self.messages and [self.messages[at] for at in kept],
+            self.empty and {new for new, at in enumerate(kept) if at in self.empty},
         )

@@ -1,17 +1,19 @@
-"""Paths into decoded records, such as `canary.ms`, `scores[2]` or `scores.2`."""
+"""Paths into decoded records, such as `canary.ms`, `scores[2]` or `@headers.arm`."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from operator import itemgetter
 from typing import Any
 
 from pairwatch_agent.records import projection
-from pairwatch_agent.records.projection import Fields, Projected
+from pairwatch_agent.records.projection import HEADERS, KEY, WHOLE, Projected
 
 MAX_STEPS = 32
 _RECORDS_PER_MISS = 50
 _ABSENT = object()
+_OF_MESSAGE = {"@key": KEY, "@headers": HEADERS}
 _STEP = re.compile(
     r"""(?: ^ | (?<=.)\. ) (?P<key>[^.\[\]]+)
       | \[ (?P<index>[0-9]+) \]
@@ -51,11 +53,19 @@ class FieldPath:
     steps: tuple[Step, ...]
 
     @property
-    def fields(self) -> Fields:
+    def fields(self) -> frozenset[str]:
         """The top-level keys under which it looks. A record may also be a list, for an index."""
         first = self.steps[0]
         spanning = (_spanning(self.steps[:cut]).key for cut in range(2, len(self.steps) + 1))
-        return frozenset((first.key, *spanning)) if first.index is None else None
+        own = frozenset((first.key, *spanning) if first.index is None else (WHOLE,))
+        return own | self._of_message.fields if self._of_message else own
+
+    @cached_property
+    def _of_message(self) -> "FieldPath | None":
+        """The same path into the Kafka key or headers, if it begins with their name unquoted."""
+        if (key := _OF_MESSAGE.get(self.steps[0].written)) is None:
+            return None
+        return replace(self, steps=(Step(key, None, key), *self.steps[1:]))
 
     def pluck(self, records: Sequence[Any]) -> list[Any]:
         """The value at this path in each record, or None where there is none.
@@ -63,6 +73,16 @@ class FieldPath:
         >>> parse("a.b").pluck([{"a": {"b": 1}}, {"a.b": 2}, {"a": 3}])
         [1, 2, None]
         """
+        own = self._pluck(records)
+        if self._of_message is None:
+            return own
+        # A field of the value that has this name comes first.
+        outer = self._of_message.pluck(records)
+        if own.count(None) == len(own):
+            return outer
+        return [b if a is None else a for a, b in zip(own, outer, strict=True)]
+
+    def _pluck(self, records: Sequence[Any]) -> list[Any]:
         if any(step.index is not None for step in self.steps):
             return self._pluck_slowly(records)
         first, *deeper = self.steps

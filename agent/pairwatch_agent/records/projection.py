@@ -14,7 +14,10 @@ MAX_FIELDS = 64
 """msgspec finds a field by a linear search."""
 
 Fields = frozenset[str] | None
-"""The top-level keys that a reader needs, or `None` for the whole record."""
+"""The top-level keys that a reader needs, or `None` for the whole value and nothing else."""
+
+# Fields that are no keys of the value. Unicode keeps U+FDD0 for a program's internal use.
+WHOLE, KEY, HEADERS = "\ufdd0whole", "\ufdd0key", "\ufdd0headers"
 
 
 class Projected(msgspec.Struct, gc=False):
@@ -26,7 +29,7 @@ class Projector:
 
     def __init__(self, fields: frozenset[str]) -> None:
         self._keys = sorted(fields)
-        names = {_attribute(key): key for key in self._keys}
+        names = {attribute(key): key for key in self._keys}
         declared = [(name, Any, None) for name in names]
         self._kind = msgspec.defstruct("Cut", declared, bases=(Projected,), rename=names)
         self.decode = msgspec.json.Decoder(self._kind).decode
@@ -39,7 +42,7 @@ class Projector:
 @lru_cache(maxsize=256)
 def projector(fields: frozenset[str]) -> Projector | None:
     """The projector of these fields, or `None` where the records must stay whole."""
-    if len(fields) > MAX_FIELDS:
+    if WHOLE in fields or len(fields) > MAX_FIELDS:
         return None
     try:
         return Projector(fields)
@@ -48,17 +51,12 @@ def projector(fields: frozenset[str]) -> Projector | None:
 
 
 def union(readers: Iterable[Fields]) -> Fields:
-    keys: set[str] = set()
-    for fields in readers:
-        if fields is None:
-            return None
-        keys |= fields
-    return frozenset(keys)
+    return frozenset().union(*({WHOLE} if fields is None else fields for fields in readers))
 
 
 def getter(key: str) -> "attrgetter[Any]":
-    return attrgetter(_attribute(key))
+    return attrgetter(attribute(key))
 
 
-def _attribute(key: str) -> str:
+def attribute(key: str) -> str:
     return f"key_{key.encode().hex()}"

@@ -7,11 +7,13 @@ from typing import Any
 from confluent_kafka import Message
 
 from pairwatch_agent.errors import UserError
-from pairwatch_agent.records import decoding
+from pairwatch_agent.records import decoding, envelope
+from pairwatch_agent.records.batch import Batch, Offsets
 from pairwatch_agent.records.decoding import Decoded
 from pairwatch_agent.records.formats.framing import Read, framed, tag_of
 from pairwatch_agent.records.projection import Fields
 from pairwatch_agent.records.rejections import INVALID_PAYLOAD, TOO_DEEP, Fault
+from pairwatch_agent.records.shapes import Shape
 
 
 class Formats:
@@ -22,6 +24,7 @@ class Formats:
     ) -> None:
         self.fields: dict[str, Fields] = {}
         """By topic, all that is read of its records."""
+        self.shapes: dict[str, Shape | None] = {}
         self._registry = None
         self._classes: dict[str, Read] = {}
         try:
@@ -48,8 +51,26 @@ class Formats:
         """A number that changes when a batch that had to wait is worth another try."""
         return self._registry.answers if self._registry else 0
 
+    def waiting(self, topic: str) -> str | None:
+        """Why the topic's records cannot be decoded yet, once a try at their schema has failed."""
+        return self._registry.problems.get(topic) if self._registry else None
+
+    def batch(self, topic: str, messages: list[Message]) -> tuple[Batch, int] | None:
+        """The rows of the first messages, and how many messages those are: at least one.
+
+        None while a schema that they need is being fetched.
+        """
+        if (decoded := self.decode(topic, messages)) is None:
+            return None
+        partitions: list[Any] = list(map(Message.partition, messages))
+        return Batch(topic, partitions, Offsets(messages), *decoded, messages), len(messages)
+
     def decode(self, topic: str, messages: Sequence[Message]) -> Decoded | None:
-        """The messages' values, or None while a schema that they need is being fetched."""
+        if decoded := self._decode(topic, messages):
+            envelope.attach(decoded.values, messages, self.fields.get(topic))
+        return decoded
+
+    def _decode(self, topic: str, messages: Sequence[Message]) -> Decoded | None:
         if read := self._classes.get(topic):
             records = list(map(framed, messages))
             return _decoded(records, [None if record is None else read for record in records])

@@ -5,18 +5,13 @@ from typing import Any
 
 from confluent_kafka import Message
 
+from pairwatch_agent.records.envelope import headers_of as headers_of
+
 Read = Callable[[bytes], Any]
 """Turns a framed record into a JSON value or an `Fault`. It may raise anything."""
 
 _HEADER = "__value_schema_id"
 _TAG_BYTES = {0: 1 + 4, 1: 1 + 16}
-
-
-def headers_of(message: Message) -> list[Any]:
-    try:
-        return list(message.headers() or ())
-    except (UnicodeDecodeError, SystemError):  # Kafka does not check that names are UTF-8.
-        return []
 
 
 def framed(message: Message) -> bytes | None:

@@ -39,6 +39,8 @@ class Registry:
         except (OSError, TypeError, ValueError) as error:
             raise UserError(f"[schema_registry]: {error}") from None
         self.answers = 0
+        self.problems: dict[str, str] = {}
+        """By topic, why it waits."""
         self._known: dict[_Key, tuple[Read, float]] = {}
         """Each with the time until which it holds."""
         self._wanted: set[_Key] = set()
@@ -91,10 +93,12 @@ class Registry:
                 return self._absent(key, name)
             self._failing = True
             problem = str(error)[:300] or type(error).__name__
-            self._throttle.warn(
-                topic, f"topic {topic} waits for schema {name} from the registry: {problem}"
+            self.problems[topic] = (
+                f"topic {topic} waits for schema {name} from the registry: {problem}"
             )
+            self._throttle.warn(topic, self.problems[topic])
             return None
+        self.problems.pop(topic, None)
         if self._failing:
             self._failing = False
             log.info("the registry gave schema %s of topic %s", name, topic)
