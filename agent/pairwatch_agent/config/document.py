@@ -1,6 +1,7 @@
 """A TOML file as people save it, and typed access to its tables."""
 
 import codecs
+import copy
 import os
 import re
 import tomllib
@@ -124,14 +125,23 @@ class Table:
 
     def __init__(self, values: Mapping[str, Any], where: str, known: Collection[str]) -> None:
         self.where = where
+        self._inherited: dict[str, str] = {}
         for key in values:
             if key not in known:
                 hint = suggestion(key, known) or "; the keys are " + ", ".join(known)
                 raise self.error(key, f"is not a known key{hint}")
         self.values = {key: expand(value, where + key) for key, value in values.items()}
 
+    def inheriting(self, outer: "Table", keys: Collection[str]) -> "Table":
+        """This table with those keys of one around it. An error in one of them names that table."""
+        both = copy.copy(self)
+        both.values = {key: outer.values[key] for key in keys if key in outer.values} | self.values
+        both._inherited = dict.fromkeys(keys, outer.where)
+        return both
+
     def error(self, key: str, problem: str) -> UserError:
-        return UserError(f"{self.where}{key} {problem}")
+        where = self._inherited.get(key.partition(" ")[0], self.where)
+        return UserError(f"{where}{key} {problem}")
 
     def text(self, key: str, default: str | None = None) -> str:
         value = self.values.get(key, default)

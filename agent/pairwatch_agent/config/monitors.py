@@ -1,7 +1,8 @@
-"""The `[[monitor]]` and `[family]` tables."""
+"""The `[[monitor]]` and `[family]` tables, and the checks of a `[[gate]]`."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,18 +11,26 @@ from pairwatch.settings import Settings
 from pairwatch_agent.config import routing
 from pairwatch_agent.config.document import Table
 from pairwatch_agent.config.kafka import TOPIC
-from pairwatch_agent.config.routing import ROUTING_KEYS, Condition, Grouping, Join
+from pairwatch_agent.config.routing import GROUPING_KEYS, ROUTING_KEYS, Condition, Grouping, Join
 from pairwatch_agent.errors import UserError
+from pairwatch_agent.records.shapes import Shape
 
 MAX_NAME = 128
 _SETTINGS = tuple(setting.name for setting in fields(Settings))
-_OWN = ("name", "topic", "x", "y", "categories", "reference", "stale_after")
-MONITOR_KEYS = (*_OWN, *ROUTING_KEYS, *_SETTINGS)
+MAX_CHECKS = 32
+_STREAM = ("name", "topic", "stale_after", *ROUTING_KEYS)
+_VALUES = ("x", "y", "categories", "reference")
+MONITOR_KEYS = (*_STREAM, *_VALUES, *_SETTINGS)
+_OF_GATE = (*(key for key in _STREAM if key not in GROUPING_KEYS), "alpha", "split")
+GATE_KEYS = (*_OF_GATE, "check")
+"""The keys of a `[[gate]]` that `parse_gate` reads."""
+_CHECK_KEYS = (*_VALUES, *(key for key in _SETTINGS if key not in (*_OF_GATE, "family", "mode")))
+_CHECK_NAME = re.compile(r"[\w-]{1,64}")
 
 
 @dataclass(frozen=True)
 class Definition:
-    """One monitor of the config file."""
+    """One monitor of the config file, or a gate, which has its first check's settings."""
 
     name: str
     topics: tuple[str, ...]
@@ -39,6 +48,17 @@ class Definition:
     """None where each record holds a whole row."""
     filter: tuple[Condition, ...] = ()
     grouping: Grouping | None = None
+    shapes: Mapping[str, Shape] = field(default_factory=dict, hash=False)
+    """By topic, where a record is not one row."""
+    named: frozenset[str] = frozenset()
+    """The settings that the config gives. The others are at their defaults."""
+    checks: tuple["Definition", ...] = ()
+    """A gate's monitors, each named `GATE.CHECK`."""
+
+    @property
+    def checks_by_name(self) -> dict[str, "Definition"]:
+        """A gate's checks by their short names, under which they are kept as groups are."""
+        return {check.name.rpartition(".")[2]: check for check in self.checks}
 
     @property
     def topic(self) -> str:
@@ -48,6 +68,8 @@ class Definition:
     @property
     def paths(self) -> list[str]:
         """Every path that is read in a record. The rest of it may never be decoded."""
+        if self.checks:
+            return [path for check in self.checks for path in check.paths]
         paths = [*self.x, *self.y, *(condition.path for condition in self.filter)]
         if self.join:
             paths += filter(None, (self.join.arm, *self.join.join_field))
@@ -71,7 +93,12 @@ class Definition:
         return self.live_arms if self.reference is None else ("reference", *self.live_arms)
 
     def name_of(self, group: str) -> str:
-        return f"{self.name}/{group}" if group else self.name
+        """The full name of a group, or of a gate's check."""
+        return f"{self.name}{'.' if self.checks else '/'}{group}" if group else self.name
+
+    def of(self, group: str) -> "Definition":
+        """A gate's check by its short name. Every group of a monitor has the monitor's own."""
+        return self.checks_by_name[group] if self.checks and group else self
 
 
 def split_name(name: str) -> tuple[str, str | None]:
@@ -82,6 +109,8 @@ def split_name(name: str) -> tuple[str, str | None]:
 
 def parse_monitors(top: Table, folder: Path) -> tuple[Definition, ...]:
     given = top.values.get("monitor")
+    if given is None and top.values.get("gate"):
+        return ()
     if not (given and isinstance(given, list) and all(isinstance(t, dict) for t in given)):
         raise UserError("needs at least one monitor, each under a line [[monitor]]")
     tables = []
@@ -97,6 +126,33 @@ def parse_monitors(top: Table, folder: Path) -> tuple[Definition, ...]:
             raise table.error("name", "is used twice")
         monitors[monitor.name] = monitor
     return tuple(monitors.values())
+
+
+def parse_gate(table: Table, folder: Path) -> Definition:
+    """A gate from the `GATE_KEYS` of its table. Its checks share its routing and its `alpha`."""
+    given = table.values.get("check")
+    if not (given and isinstance(given, dict) and all(type(t) is dict for t in given.values())):
+        example = 'check.p50 = { statistic = "quantile", q = 0.5, x = "ms", limits = [-inf, 20] }'
+        raise table.error("check", f"must give one or more checks by name, such as {example}")
+    if len(given) > MAX_CHECKS:
+        raise table.error("check", f"may hold at most {MAX_CHECKS} checks, got {len(given)}")
+    checks = tuple(_check(table, name, values, folder) for name, values in given.items())
+    return replace(checks[0], name=table.text("name"), checks=checks)
+
+
+def _check(gate: Table, name: str, values: Mapping[str, Any], folder: Path) -> Definition:
+    if not _CHECK_NAME.fullmatch(name):
+        raise gate.error(f"check {name!r}", "needs a name of up to 64 letters, digits, '_' and '-'")
+    where = f"{gate.where}check.{name}: "
+    for key in values:
+        if key in _OF_GATE:
+            raise UserError(f"{where}{key} is shared by all checks, so set it on the gate")
+    table = Table(values, where, _CHECK_KEYS)
+    if "limits" not in values:
+        raise table.error("limits", "is required: a check passes when it lies within them")
+    shared = {"family": len(gate.values["check"])}
+    check = _monitor(table.inheriting(gate, _OF_GATE), shared, folder)
+    return replace(check, name=f"{check.name}.{name}")
 
 
 def _most_tests(table: Table) -> int:
@@ -161,4 +217,5 @@ def _monitor(table: Table, shared: Mapping[str, Any], folder: Path) -> Definitio
         join=join,
         filter=routing.parse_filter(table),
         grouping=routing.parse_grouping(table),
+        named=frozenset(own),
     )

@@ -10,8 +10,8 @@ from pairwatch_agent.config.document import Table, expand
 from pairwatch_agent.records import paths
 
 _JOIN_KEYS = ("join", "join_field", "max_wait", "max_waiting", "per_partition")
-_GROUPING_KEYS = ("max_groups", "retire_after")
-ROUTING_KEYS = ("arm", "arms", *_JOIN_KEYS, "filter", "group_by", *_GROUPING_KEYS)
+GROUPING_KEYS = ("group_by", "max_groups", "retire_after")
+ROUTING_KEYS = ("arm", "arms", *_JOIN_KEYS, "filter", *GROUPING_KEYS)
 _JOINS = ("arrival", "key", "order")
 _TESTS = {"not", "min", "max"}
 
@@ -99,7 +99,7 @@ def parse_join(table: Table, topics: tuple[str, ...]) -> Join | None:
 
 def parse_grouping(table: Table) -> Grouping | None:
     if "group_by" not in table.values:
-        _refuse(table, _GROUPING_KEYS, "group_by")
+        _refuse(table, GROUPING_KEYS, "group_by")
         return None
     return Grouping(
         parse_paths(table, "group_by"),

@@ -1,37 +1,51 @@
 """A monitor's definition made ready to run: kernel imported, reference read, shape checked."""
 
-import hashlib
+import copy
 import inspect
 import sys
 from collections.abc import Mapping
-from dataclasses import asdict, fields
+from dataclasses import asdict, replace
 from typing import Any
 
-import msgspec
-
-from pairwatch import InputError, Monitor, SettingError
-from pairwatch.settings import STATISTICS, Settings
+from pairwatch import InputError, Monitor, Reading, SettingError
+from pairwatch.detectors.passing import ArmCounts, decided
+from pairwatch.monitor import counted, with_limits
+from pairwatch.reading import Doubt
+from pairwatch.settings import STATISTICS
 from pairwatch.statistics.statistic import look_up
 from pairwatch_agent.config import Definition
 from pairwatch_agent.errors import UserError
 from pairwatch_agent.files.reference import read_reference
+from pairwatch_agent.pipeline import identity
+from pairwatch_agent.pipeline.counts import Counts
 from pairwatch_agent.pipeline.feed import Feed, M
 from pairwatch_agent.records import paths, projection
 from pairwatch_agent.records.rejections import Fault
 from pairwatch_agent.records.values import category
-from pairwatch_agent.stored import newer
 
-_DEFAULTS = {setting.name: setting.default for setting in fields(Settings)}
-_FAMILY_HINT = " (a fixed family, or [family] size, lets monitors and max_groups change)"
+_REREAD = Doubt(
+    "unread",
+    "The reference no longer reads as it did when an earlier release began this monitor",
+    "Stop the agent and reset the monitor with --config",
+)
 
 
 class MonitorFactory:
-    """Makes feeds for one definition, and tells whether stored state was made under it."""
+    """Makes feeds and readings for one definition, and tells whether stored state fits it.
+
+    A gate's has a factory for each of its `checks`.
+    """
 
     def __init__(self, definition: Definition) -> None:
         self.definition, self.name = definition, definition.name
+        self.fields = projection.union(paths.parse(text).fields for text in definition.paths)
+        self.checks = {name: MonitorFactory(d) for name, d in definition.checks_by_name.items()}
+        self._doubts: tuple[Doubt, ...] = ()
         statistic = definition.settings.statistic
         self._kernel = None if statistic in STATISTICS else statistic
+        if self.checks:
+            self.empty: Monitor = next(iter(self.checks.values())).empty
+            return
         if self._kernel and str(definition.folder) not in sys.path:
             sys.path.append(str(definition.folder))
         try:
@@ -43,24 +57,18 @@ class MonitorFactory:
             self.new_feed(self.empty)
         except (InputError, SettingError, UserError) as error:
             raise UserError(f"monitor {definition.name!r}: {error}") from None
-        join, grouping = definition.join, definition.grouping
-        self.fields = projection.union(paths.parse(text).fields for text in definition.paths)
-        identity = {
-            "topic": definition.topic,
-            "x": definition.x,
-            "y": definition.y,
-            "arm": join and join.arm,
-            "arms": join and join.arms,
-            "join": join and join.by,
-            "join_field": join and join.join_field,
-            "filter": [(c.path, c.test, sorted(c.values, key=str)) for c in definition.filter],
-            "group_by": grouping and grouping.paths,
-            "categories": sorted(definition.categories),
-            "reference": None if reference is None else _digest(reference.tolist()),
-            **asdict(definition.settings),
-        }
-        # Through JSON and back, so that it equals its stored copy.
-        self.identity: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(identity))
+        self._identity = identity.of(definition, reference)
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """Whatever in the config decides the readings, as JSON."""
+        if self.checks:
+            return {identity.CHECKS: {name: own.identity for name, own in self.checks.items()}}
+        return self._identity
+
+    def of(self, group: str) -> "MonitorFactory":
+        """The factory of a gate's check. Every group of a monitor has the monitor's own."""
+        return self.checks.get(group, self)
 
     def new_feed(self, monitor: M) -> Feed[M]:
         d = self.definition
@@ -69,21 +77,43 @@ class MonitorFactory:
     def saved_monitor(self, data: bytes) -> Monitor:
         return Monitor.from_bytes(data, kernel=self._kernel)
 
-    def changes(self, stored: Mapping[str, Any]) -> list[str]:
-        """How this differs from a stored identity. A key added since then is at its default."""
-        if unknown := [k for k, v in stored.items() if k not in self.identity and v is not None]:
-            raise newer(f"unknown setting `{unknown[0]}`")
-        found = []
-        for key, new in self.identity.items():
-            old = stored.get(key, _DEFAULTS.get(key))
-            if old == new:
-                continue
-            if key == "reference":
-                found.append("reference has other rows")
-            else:
-                hint = _FAMILY_HINT * (key == "family")
-                found.append(f"{key} was {old!r} and is now {new!r}{hint}")
-        return found
+    def retested(self, monitor: Monitor) -> Monitor:
+        """The monitor under this definition's limits, with all its evidence."""
+        limits = self.definition.settings.limits
+        if limits is None or limits == monitor.settings.limits:
+            return monitor
+        return with_limits(monitor, limits)
+
+    def reading(self, monitor: Monitor, counts: Counts) -> Reading:
+        """The monitor's reading, with every doubt that the counts of its records raise."""
+        d = self.definition
+        arms = ArmCounts(d.live_arms, counts.arm_records[: len(d.live_arms)])
+        reading = counted(monitor, monitor.reading(), arms)
+        return decided(reading, monitor.settings.limits, [*self._doubts, *reading.doubts])
+
+    def resumed(self, stored: Mapping[str, Any]) -> "MonitorFactory":
+        """The factory that goes on from state with this identity, which may be an older release's.
+
+        Settings that the config does not name keep the defaults that the state began under.
+        """
+        d = self.definition
+        if self.checks:
+            return self
+        factory = self
+        if former := identity.former_defaults(d, stored):
+            factory = MonitorFactory(replace(d, settings=replace(d.settings, **former)))
+        if identity.reference_reread(stored, factory.identity):
+            factory = copy.copy(factory)
+            factory._identity = identity.with_reference_of(stored, factory.identity)
+            factory._doubts = (_REREAD,)
+        return factory
+
+    def changes(self, stored: Mapping[str, Any], *, but_limits: bool = False) -> list[str]:
+        """How the config differs from a stored identity. A new release's defaults are no change.
+
+        `but_limits` leaves out limits that were only moved, which `retested` can apply.
+        """
+        return identity.changes(stored, self.resumed(stored).identity, but_limits)
 
     def _reference(self) -> Any:
         d = self.definition
@@ -126,7 +156,3 @@ class MonitorFactory:
             except InputError as error:
                 errors.append(error)
         raise errors[0]
-
-
-def _digest(rows: list[Any]) -> str:
-    return hashlib.sha256(msgspec.json.encode(rows)).hexdigest()

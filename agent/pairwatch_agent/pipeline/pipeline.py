@@ -30,10 +30,10 @@ class Pipeline(Generic[M]):
     def __init__(
         self,
         definition: Definition,
-        new_feed: Callable[[], Feed[M]],
+        new_feed: Callable[..., Feed[M]],
         admit: Callable[[list[str]], None],
     ) -> None:
-        """`admit` opens those of some new groups that there is room for."""
+        """`new_feed` takes a check's name. `admit` opens the new groups that there is room for."""
         self.definition, self._new_feed, self._admit = definition, new_feed, admit
         self.branches: dict[str, Branch[M]] = {}
         self.touched: set[str] = set()
@@ -44,15 +44,24 @@ class Pipeline(Generic[M]):
         self._group_by = [paths.parse(text) for text in grouping.paths] if grouping else []
         self._arm = paths.parse(join.arm) if join and join.arm else None
         self._join_fields = [paths.parse(text) for text in join.join_field] if join else []
-        if not grouping:
-            self.open(WHOLE)
+        for group in () if grouping else definition.checks_by_name or (WHOLE,):
+            self.open(group)
 
     def total(self) -> Counts:
+        """Every record once. Each check of a gate has them all, so its first one speaks for it."""
+        if self.definition.checks:
+            return self.counts_of(next(iter(self.definition.checks_by_name)))
         return sum((branch.counts() for branch in self.branches.values()), self.counts)
+
+    def counts_of(self, group: str) -> Counts:
+        """A group's records; for a check or a whole monitor, also those that reached no branch."""
+        own = self.branches[group].counts()
+        return own if self.definition.grouping else self.counts + own
 
     def open(self, group: str) -> Branch[M]:
         name = self.definition.name_of(group)
-        self.branches[group] = Branch(name, self._new_feed(), self.definition.join)
+        feed = self._new_feed(group) if self.definition.checks else self._new_feed()
+        self.branches[group] = Branch(name, feed, self.definition.join)
         self.touched.add(group)
         return self.branches[group]
 
@@ -66,13 +75,12 @@ class Pipeline(Generic[M]):
     def take(self, batch: Batch, now: float) -> list[Rejection]:
         """Count every record of the batch, and return the rejected ones by their index in it."""
         rejected = [Rejection(at, *fault) for at, fault in batch.faults.items()]
-        indices: Sequence[int] = range(len(batch.values))
-        if rejected:
-            indices = [at for at in indices if at not in batch.faults]
+        indices = batch.usable
         if self.definition.filter:
             indices = [indices[at] for at in self._filter.passing(_pick(batch.values, indices))]
         times = times_of(batch, now) if self.definition.join else []
-        rejections, delivered = [], 0
+        rejections: dict[int, Rejection] = {}
+        delivered: set[int] = set()
         for arm, of_arm in self._by_arm(batch, indices, rejected).items():
             keys = self._keys(batch, arm, of_arm, rejected)
             keyed = of_arm if keys is None else list(keys)
@@ -90,13 +98,14 @@ class Pipeline(Generic[M]):
                         [keys[at] for at in own] if keys else (),
                     )
                     found = branch.join(arm, arrivals, now)
-                rejections += [Rejection(own[at], reason, detail) for at, reason, detail in found]
-                delivered += len(own)
+                for at, reason, detail in found:
+                    rejections.setdefault(own[at], Rejection(own[at], reason, detail))
+                delivered.update(own)
                 self.touched.add(group)
-        if (filtered := len(batch.values) - delivered - len(rejected)) or rejected:
+        if (filtered := len(batch.values) - len(delivered) - len(rejected)) or rejected:
             reasons = Counter(rejection.reason for rejection in rejected)
             self.counts += Counts(filtered=filtered, rejected=reasons)
-        return sorted(rejected + rejections)
+        return sorted([*rejected, *rejections.values()])
 
     def on_tick(self, progress: Progress, now: float) -> None:
         self.touched |= {
@@ -142,7 +151,7 @@ class Pipeline(Generic[M]):
     ) -> dict[str, Sequence[int]]:
         grouping = self.definition.grouping
         if grouping is None:
-            return {WHOLE: indices} if indices else {}
+            return dict.fromkeys(self.branches, indices) if indices else {}
         names = selection.groups(self._group_by, _pick(batch.values, indices))
         found = _split(indices, names, rejected)
         new = [group for group in found if group not in self.branches]
