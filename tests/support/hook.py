@@ -17,9 +17,15 @@ class Call(NamedTuple):
     time: float
 
 
+def _refuse(constant):
+    raise ValueError(f"{constant} is not JSON")
+
+
 class _Handler(BaseHTTPRequestHandler):
     def do_POST(self):
-        body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        body = json.loads(
+            self.rfile.read(int(self.headers["Content-Length"])), parse_constant=_refuse
+        )
         status = self.server.answer(body)
         self.server.calls.append(Call(self.path, self.headers, body, status, time.monotonic()))
         self.send_response_only(status)

@@ -1,9 +1,11 @@
 """The notifications that a target is owed, from a monitor's view and what was sent before."""
 
 import hashlib
-from typing import Literal
+import math
+from typing import Any, Literal
 
 import msgspec
+from msgspec import UNSET, UnsetType
 
 from pairwatch.reading import Event
 from pairwatch.report.verdict import verdict
@@ -16,6 +18,11 @@ _ENDINGS: dict[Reason, str] = {
     "reset": "The monitor was reset.",
     "removed": "The monitor was removed.",
 }
+_FIGURES = {
+    **dict.fromkeys(("estimate", "low", "high", "threshold", "p_value"), None),
+    **dict.fromkeys(("x_value", "y_value"), UNSET),
+}
+"""What stands for each figure where it is unknown, or the open end of an interval."""
 
 
 class Notification(Stored, frozen=True, kw_only=True):
@@ -43,6 +50,13 @@ class Notification(Stored, frozen=True, kw_only=True):
     p_value: float | None = None
     onset: int | None = None
     column: str | None = None
+    x_value: float | UnsetType = UNSET
+    y_value: float | UnsetType = UNSET
+    warning: str | UnsetType = UNSET
+
+    def fields(self) -> dict[str, Any]:
+        """Every field by its name, with None for those that it lacks."""
+        return {k: None if v is UNSET else v for k, v in msgspec.structs.asdict(self).items()}
 
 
 class SentPosition(msgspec.Struct, forbid_unknown_fields=True, kw_only=True):
@@ -145,17 +159,20 @@ class _Builder:
     def _with_figures(self, notification: Notification, event: Event | None) -> Notification:
         if event is None:
             return notification
-        reading, columns = event.reading, self._view.columns
-        values = {
-            k: getattr(reading, k) for k in ("estimate", "low", "high", "threshold", "p_value")
+        reading, columns, definition = event.reading, self._view.columns, self._view.definition
+        figures: dict[str, Any] = {
+            key: float(value) if value is not None and math.isfinite(value) else absent
+            for key, absent in _FIGURES.items()
+            for value in [getattr(reading, key)]
         }
         return msgspec.structs.replace(
             notification,
-            verdict=verdict(reading, self._view.definition.settings, columns),
+            verdict=verdict(reading, definition.settings, columns, definition.arms),
             n=int(reading.n),
             onset=None if reading.onset is None else int(reading.onset),
             column=next((columns[at] for at in reading.ranking[:1] if at < len(columns)), None),
-            **{key: None if value is None else float(value) for key, value in values.items()},
+            warning=reading.warning or UNSET,
+            **figures,
         )
 
 

@@ -5,8 +5,6 @@ from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Any
 
-import msgspec
-
 from pairwatch_agent.notify.events import Notification
 
 WEBHOOK_VERSION = 1
@@ -14,6 +12,7 @@ LIFETIME_SECONDS = 3600
 """Alertmanager resolves an alert that is not sent again for this long."""
 # An end that lies ahead on Alertmanager's clock does not shorten the alert at all.
 _CLOCK_SKEW_SECONDS = 5
+_ANNOTATED = ("n", "estimate", "low", "high", "x_value", "y_value", "column", "warning")
 
 
 def webhook(notification: Notification, labels: Mapping[str, str]) -> dict[str, Any]:
@@ -21,17 +20,14 @@ def webhook(notification: Notification, labels: Mapping[str, str]) -> dict[str, 
     text = html.escape(
         f"{notification.monitor} {notification.kind}: {notification.verdict}", quote=False
     )
-    fields = msgspec.structs.asdict(notification)
-    return {"version": WEBHOOK_VERSION, **fields, "labels": labels, "text": text}
+    return {"version": WEBHOOK_VERSION, **notification.fields(), "labels": labels, "text": text}
 
 
 def alert(notification: Notification, labels: Mapping[str, str], now: float) -> dict[str, Any]:
     end = now + LIFETIME_SECONDS
     if notification.kind == "cleared":
         end = min(notification.time, now - _CLOCK_SKEW_SECONDS)
-    figures = {
-        key: getattr(notification, key) for key in ("n", "estimate", "low", "high", "column")
-    }
+    fields = notification.fields()
     return {
         "labels": {
             "alertname": "PairwatchCrossed",
@@ -43,7 +39,7 @@ def alert(notification: Notification, labels: Mapping[str, str], now: float) -> 
             "summary": f"{notification.monitor} {notification.kind}",
             "description": notification.verdict,
             "runbook_url": "docs/runbook.md#pairwatchcrossed",
-            **{key: str(value) for key, value in figures.items() if value is not None},
+            **{key: str(fields[key]) for key in _ANNOTATED if fields[key] is not None},
         },
         "startsAt": _stamp(notification.since),
         "endsAt": _stamp(max(end, notification.since)),

@@ -1,8 +1,10 @@
 """The notifier in this process, on real monitors and views that the test hands it."""
 
+import json
 import threading
 import time
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from types import SimpleNamespace
@@ -122,7 +124,8 @@ def test_events_between_two_looks_arrive_in_order_with_their_own_figures(rig, ho
     assert story(notifications) == ["crossed", "recovered", "crossed"]
     for notification, event in zip(notifications, stages.again.events(), strict=True):
         for key in ("n", "estimate", "low", "high", "threshold", "p_value"):
-            assert notification[key] == getattr(event.reading, key)
+            figure = getattr(event.reading, key)
+            assert notification[key] == (None if figure == np.inf else figure)
     ids = [notification["id"] for notification in notifications]
     assert [notification["incident"] for notification in notifications] == [ids[0], ids[0], ids[2]]
     assert [call.headers["Idempotency-Key"] for call in hook.calls] == ids
@@ -130,6 +133,31 @@ def test_events_between_two_looks_arrive_in_order_with_their_own_figures(rig, ho
     assert notifications[0]["labels"] == {"team": "search"}
     manual = (Path(__file__).parents[3] / "docs/alerts.md").read_text("utf-8")
     assert [key for key in notifications[0] if f"`{key}`" not in manual] == []
+
+
+def test_a_page_names_the_arms_and_the_size_and_has_null_for_an_open_end(rig, hook):
+    watched, rng = Monitor("mean", mode="watch"), np.random.default_rng(0)
+    for shift in (0, 5):
+        watched.update(100 + rng.normal(size=3000), 100 + shift + rng.normal(size=3000))
+    reading, shown = watched.events()[0].reading, view(watched)
+    shown.definition = replace(shown.definition, x=("old",), y=("new",), settings=watched.settings)
+    shown.columns = ("old",)
+    rig.start(webhook(hook))
+    rig.show(m=shown)
+    (page,) = hook.wait(1)
+    assert page["verdict"].startswith("new is higher than old")
+    assert "up by at least" in page["text"]
+    assert (reading.high, page["low"], page["high"]) == (np.inf, reading.low, None)
+    assert (page["x_value"], page["y_value"]) == (reading.x_value, reading.y_value)
+    assert page["warning"] == reading.warning
+
+
+def test_fields_that_a_notification_lacks_are_null_when_sent_and_are_not_stored(rig, hook, stages):
+    rig.start(webhook(hook))
+    rig.show(m=view(stages.crossed))
+    assert [hook.wait(1)[0][key] for key in ("x_value", "y_value", "warning")] == [None] * 3
+    stored, released = (json.loads(data) for data in (rig.blobs["notify/webhook"], STORED))
+    assert stored["marks"]["m"]["open"].keys() == released["marks"]["m"]["open"].keys()
 
 
 @pytest.mark.parametrize(
