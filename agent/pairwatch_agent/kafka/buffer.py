@@ -7,7 +7,7 @@ from typing import Any
 from confluent_kafka import Message
 
 from pairwatch_agent.kafka.topic_ids import weight
-from pairwatch_agent.records.batch import Batch, Offsets
+from pairwatch_agent.records.batch import Batch
 from pairwatch_agent.records.formats.decoder import Formats
 
 BATCH_RECORDS = 5000
@@ -70,26 +70,26 @@ class MessageBuffer:
         """The next batch of each topic that is not paused and whose schemas are known."""
         batches = []
         for topic, queue in list(self._queues.items()):
-            batch = None if topic in paused else self._decode(topic, queue[0])
-            if batch is None:
+            decoded = None if topic in paused else self._decode(topic, queue[0])
+            if decoded is None:
                 if topic not in self._stuck:
                     self._stuck[topic] = sum(map(weight, queue))
                 continue
-            batches.append(batch)
-            queue.popleft()
+            batches.append(decoded[0])
+            if rest := queue.popleft()[decoded[1] :]:
+                queue.appendleft(rest)
             self._stuck.pop(topic, None)
             if not queue:
                 self.drop(topic)
         return batches
 
-    def _decode(self, topic: str, messages: list[Message]) -> Batch | None:
+    def _decode(self, topic: str, messages: list[Message]) -> tuple[Batch, int] | None:
         answers = self._formats.answers
         if self._awaited.get(topic) == answers:
             return None
-        decoded = self._formats.decode(topic, messages)
+        decoded = self._formats.batch(topic, messages)
         if decoded is None:
             self._awaited[topic] = answers
             return None
         self._awaited.pop(topic, None)
-        partitions: list[Any] = list(map(Message.partition, messages))
-        return Batch(topic, partitions, Offsets(messages), *decoded, messages)
+        return decoded

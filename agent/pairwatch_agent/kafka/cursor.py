@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 
+from pairwatch_agent.config.start import Start
 from pairwatch_agent.records.projection import Fields
+from pairwatch_agent.records.shapes import Shape
 from pairwatch_agent.stored import Stored
 
 OLDEST = -2
@@ -30,8 +32,12 @@ class Cursor:
         moved: Callable[[int], None] = lambda expired: None,
         partition: int | None = None,
         fields: Fields = None,
+        start: Start | None = None,
+        shape: Shape | None = None,
     ) -> None:
-        self.fields = fields
+        self.fields, self.start, self.shape = fields, start, shape
+        self.due = True
+        """False while the latest poll's batches were fetched for other cursors. Take none then."""
         self.name, self.topic, self._moved, self.partition = name, topic, moved, partition
         self.offsets: dict[int, int] | None = None
         """The next offset to read, by partition; None until the monitor has been given a start."""

@@ -8,7 +8,7 @@ from confluent_kafka import KafkaError, KafkaException, Message
 
 from pairwatch_agent.kafka.clients import Clients
 from pairwatch_agent.logs import Throttle
-from pairwatch_agent.records.formats.framing import headers_of
+from pairwatch_agent.records.envelope import headers_of
 
 MOST_BYTES = 64 * 2**20
 _LONGEST_DETAIL = 1000
@@ -40,6 +40,8 @@ class DeadLetters:
     def __init__(self, clients: Clients, topic: str) -> None:
         self._topic, self._producer = topic, clients.producer(**_PRODUCER)
         self._unsent: deque[_Letter] = deque()
+        self._last: Message | None = None
+        self._told: set[str] = set()
         self._bytes = 0
         self._failing = False
         self._throttle = Throttle(burst=1, seconds=30)
@@ -50,8 +52,12 @@ class DeadLetters:
         return self._bytes > MOST_BYTES
 
     def send(self, message: Message, monitor: str, reason: str, detail: str) -> None:
-        if message.topic() == self._topic:
+        """Queue a copy, once for each monitor however many of the record's rows it rejects."""
+        if message is not self._last:
+            self._last, self._told = message, set()
+        if monitor in self._told or message.topic() == self._topic:
             return
+        self._told.add(monitor)
         notes = {
             "topic": message.topic(),
             "partition": message.partition(),

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from confluent_kafka import OFFSET_BEGINNING, OFFSET_END, KafkaError, KafkaException, TopicPartition
 
+from pairwatch_agent.config.start import Start
 from pairwatch_agent.errors import StoreError
 from pairwatch_agent.kafka.clients import Clients
 from pairwatch_agent.kafka.topic_ids import ask_ids, read_id
@@ -30,6 +31,20 @@ class Bounds(NamedTuple):
     high: int
 
 
+@dataclass
+class OffsetsAtTimes:
+    """Questions for the poller about where a time lies in a topic, and its answers."""
+
+    asked: set[tuple[str, Start]] = field(default_factory=set)
+    found: Mapping[tuple[str, Start], dict[int, int]] = field(default_factory=dict)
+
+    def ask(self, topic: str, start: Start) -> dict[int, int] | None:
+        """Each partition's first offset from then on. If None, later metadata will have it."""
+        if (topic, start) not in self.found:
+            self.asked.add((topic, start))
+        return self.found.get((topic, start))
+
+
 @dataclass(frozen=True)
 class ClusterMetadata:
     """The topics' partitions, ids and offsets, as seen after the monotonic time `began`."""
@@ -40,6 +55,7 @@ class ClusterMetadata:
     """Empty for a topic that does not exist; a topic or bounds that are not known are absent."""
     ids: Mapping[str, str] = field(default_factory=dict)
     """Of each topic that exists, unless the cluster is older than topic ids."""
+    times: OffsetsAtTimes = field(default_factory=OffsetsAtTimes)
 
 
 class MetadataPoller:

@@ -39,6 +39,7 @@ class Source:
         self._highs: dict[str, dict[int, int]] = {}
         self._deleted: set[str] = set()
         self._refreshed = 0.0
+        self._stalls: dict[str, str] = {}
         self._connect()
 
     @property
@@ -53,6 +54,11 @@ class Source:
     def fetching(self) -> set[str]:
         """The topics that are being fetched."""
         return {topic for topic, _ in self._reader.assigned}
+
+    @property
+    def stalls(self) -> Mapping[str, str]:
+        """The topics in which reading makes no progress, each with the cause."""
+        return self._stalls
 
     def fresh_metadata(self) -> ClusterMetadata:
         """Wait for metadata that is fetched after the call. Raises StoreError."""
@@ -140,7 +146,7 @@ class Source:
         for topic in self._by_topic.keys() - by_topic.keys():
             self._reader.release(topic)
             self._highs.pop(topic, None)
-            del self._by_topic[topic], self._formats.fields[topic]
+            del self._by_topic[topic], self._formats.fields[topic], self._formats.shapes[topic]
         for topic, cursors in by_topic.items():
             if list(cursors) != (known := self._by_topic.get(topic)):
                 new, old = set(cursors), set(known or ())
@@ -148,6 +154,7 @@ class Source:
                     self._reader.release(topic)
                 self._by_topic[topic] = list(cursors)
                 self._formats.fields[topic] = projection.union(cursor.fields for cursor in cursors)
+                self._formats.shapes[topic] = next((c.shape for c in cursors), None)
 
     def _changed(self, topic: str) -> bool:
         if topic not in self._met:

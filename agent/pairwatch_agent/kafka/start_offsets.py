@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from pairwatch_agent.kafka.cursor import OLDEST, Cursor
-from pairwatch_agent.kafka.metadata import Bounds
+from pairwatch_agent.kafka.metadata import Bounds, OffsetsAtTimes
 from pairwatch_agent.logs import log
 
 
@@ -21,10 +21,20 @@ def identify(cursor: Cursor, topic_id: str, old_ends: Mapping[int, int]) -> None
     cursor.recreated(topic_id)
 
 
-def begin(cursor: Cursor, partitions: Mapping[int, Bounds | None], from_latest: bool) -> None:
-    """Give a new monitor its start, once the ends of the topic are known."""
+def begin(
+    cursor: Cursor,
+    partitions: Mapping[int, Bounds | None],
+    from_latest: bool,
+    times: OffsetsAtTimes | None = None,
+) -> None:
+    """Give a new monitor its start, once Kafka has told where that is. Until then, call again."""
     known = {number: bounds for number, bounds in partitions.items() if bounds}
-    if len(known) == len(partitions) or (known and not from_latest):
+    if start := cursor.start:
+        from_latest = start.latest
+    if start and partitions and start.moment(0) is not None:
+        if times and (found := times.ask(cursor.topic, start)):
+            cursor.move(found)
+    elif len(known) == len(partitions) or (known and not from_latest):
         starts = {p: bounds.high if from_latest else bounds.low for p, bounds in known.items()}
         cursor.move(dict.fromkeys(partitions, OLDEST) | starts)
 
