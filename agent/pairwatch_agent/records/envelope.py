@@ -4,20 +4,28 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from pairwatch_agent.records.paths import as_object
 from pairwatch_agent.records.projection import HEADERS, KEY, Fields, Projected, attribute
 
 _CONTROL = bytes({*range(32)} - {*b"\t\n\r"})
 _BINARY = re.compile(b"[%s]" % re.escape(_CONTROL))
 
 
-def attach(values: list[Any], messages: Sequence[Any], fields: Fields) -> None:
-    """Give each value what `fields` asks of its message, in place."""
+def attach(
+    values: list[Any], messages: Sequence[Any], fields: Fields, origins: Sequence[int] = ()
+) -> None:
+    """Give each value what `fields` asks of its message, in place.
+
+    `origins` has the index of each value's message, where those are not one to one.
+    """
+    columns: dict[str, list[Any]] = {}
     if fields and KEY in fields:
-        _put(values, KEY, _texts([message.key() for message in messages]))
+        columns[KEY] = _texts([message.key() for message in messages])
     if fields and HEADERS in fields:
         # As in Kafka's own client, the last header of a name counts.
-        found = [{name: _text(data) for name, data in headers_of(m)} for m in messages]
-        _put(values, HEADERS, found)
+        columns[HEADERS] = [{name: _text(data) for name, data in headers_of(m)} for m in messages]
+    for key, column in columns.items():
+        _put(values, key, [column[at] for at in origins] if origins else column)
 
 
 def headers_of(message: Any) -> list[Any]:
@@ -48,8 +56,7 @@ def _put(values: list[Any], key: str, column: list[Any]) -> None:
     for at, (value, cell) in enumerate(zip(values, column, strict=True)):
         if isinstance(value, Projected):
             setattr(value, name, cell)
-        elif type(value) is dict:
+        elif isinstance(value, dict):
             value[key] = cell
-        else:  # A path finds the items of a list under the same digits as keys.
-            items = enumerate(value) if type(value) is list else ()
-            values[at] = {str(index): item for index, item in items} | {key: cell}
+        else:
+            values[at] = (as_object(value) or {}) | {key: cell}

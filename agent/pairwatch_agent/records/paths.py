@@ -4,10 +4,12 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from operator import itemgetter
+from itertools import repeat
+from operator import is_not, itemgetter
 from typing import Any
 
 from pairwatch_agent.records import projection
+from pairwatch_agent.records.decoding import opened
 from pairwatch_agent.records.projection import HEADERS, KEY, WHOLE, Projected
 
 MAX_STEPS = 32
@@ -20,6 +22,9 @@ _STEP = re.compile(
       | \[" (?P<quoted>[^"]+) "\]""",
     re.VERBOSE | re.DOTALL,
 )
+
+Route = list[tuple[dict[str, Any], str]]
+"""The objects on the way to a value, each with the key that leads on."""
 
 
 @dataclass(frozen=True)
@@ -55,39 +60,56 @@ class FieldPath:
     @property
     def fields(self) -> frozenset[str]:
         """The top-level keys under which it looks. A record may also be a list, for an index."""
-        first = self.steps[0]
-        spanning = (_spanning(self.steps[:cut]).key for cut in range(2, len(self.steps) + 1))
-        own = frozenset((first.key, *spanning) if first.index is None else (WHOLE,))
-        return own | self._of_message.fields if self._of_message else own
+        own = {key for key, _ in self._starts} if self.steps[0].index is None else {WHOLE}
+        return frozenset(own | self.of_message.fields if self.of_message else own)
+
+    @property
+    def dotted(self) -> str:
+        """One spelling for all ways to write it."""
+        return ".".join(step.key for step in self.steps)
 
     @cached_property
-    def _of_message(self) -> "FieldPath | None":
+    def of_message(self) -> "FieldPath | None":
         """The same path into the Kafka key or headers, if it begins with their name unquoted."""
         if (key := _OF_MESSAGE.get(self.steps[0].written)) is None:
             return None
         return replace(self, steps=(Step(key, None, key), *self.steps[1:]))
 
+    def within(self, other: "FieldPath") -> bool:
+        """Whether it is the other path, or leads on from it."""
+        return not other.steps or f"{self.dotted}.".startswith(f"{other.dotted}.")
+
+    def find(self, record: Any) -> tuple[Route, Any] | None:
+        """The way to its value in one whole record, and the value."""
+        return _find(record, self.steps)
+
     def pluck(self, records: Sequence[Any]) -> list[Any]:
         """The value at this path in each record, or None where there is none.
 
-        >>> parse("a.b").pluck([{"a": {"b": 1}}, {"a.b": 2}, {"a": 3}])
-        [1, 2, None]
+        >>> parse("a.b").pluck([{"a": {"b": 1}}, {"a.b": 2}, {"a": '{"b": 3}'}, {"a": 4}])
+        [1, 2, 3, None]
         """
         own = self._pluck(records)
-        if self._of_message is None:
+        if self.of_message is None or not records:
             return own
         # A field of the value that has this name comes first.
-        outer = self._of_message.pluck(records)
+        outer = self.of_message.pluck(records)
         if own.count(None) == len(own):
             return outer
         return [b if a is None else a for a, b in zip(own, outer, strict=True)]
 
+    @cached_property
+    def _starts(self) -> list[tuple[str, tuple[Step, ...]]]:
+        """Each top-level key that may hold the value, with the steps that then remain."""
+        steps = self.steps
+        return [(_spanning(steps[:cut]).key, steps[cut:]) for cut in range(1, len(steps) + 1)]
+
     def _pluck(self, records: Sequence[Any]) -> list[Any]:
-        if any(step.index is not None for step in self.steps):
+        if not records or any(step.index is not None for step in self.steps):
             return self._pluck_slowly(records)
-        first, *deeper = self.steps
-        cut = records and isinstance(records[0], Projected)
-        values = map(projection.getter(first.key) if cut else itemgetter(first.key), records)
+        getter: Any = projection.getter if isinstance(records[0], Projected) else itemgetter
+        key, deeper = self._start(records) if getter is projection.getter else self._starts[0]
+        values = map(getter(key), records)
         for step in deeper:
             values = map(itemgetter(step.key), values)
         found: list[Any] = []
@@ -99,30 +121,67 @@ class FieldPath:
                 found += self._pluck_slowly([records[len(found)]])
         return found + self._pluck_slowly(records[len(found) :])
 
+    def _start(self, records: Sequence[Any]) -> tuple[str, tuple[Step, ...]]:
+        """The first start that any of these projected records has, so that flat keys are fast."""
+        for key, deeper in self._starts[:-1]:
+            if any(map(is_not, map(projection.getter(key), records), repeat(None))):
+                return key, deeper
+        return self._starts[-1]
+
     def _pluck_slowly(self, records: Sequence[Any]) -> list[Any]:
-        return [None if value is _ABSENT else value for value in _search(records, self.steps)]
+        found = [None if value is _ABSENT else value for value in _search(records, self.steps)]
+        # Strings are opened last, so that they never hide a value that lies in the open.
+        if holes := [at for at, value in enumerate(found) if value is None]:
+            filling = _search([records[at] for at in holes], self.steps, into_text=True)
+            for at, value in zip(holes, filling, strict=True):
+                found[at] = None if value is _ABSENT else value
+        return found
 
 
-def _search(values: Sequence[Any], steps: tuple[Step, ...]) -> list[Any]:
+def as_object(value: Any) -> dict[str, Any] | None:
+    """The object that a value is or spells. A path finds a list's items under the same digits."""
+    if isinstance(value := opened(value), list):
+        return {str(index): item for index, item in enumerate(value)}
+    return value if isinstance(value, dict) else None
+
+
+def _search(values: Sequence[Any], steps: tuple[Step, ...], into_text: bool = False) -> list[Any]:
     """Follow the steps by nesting, and where that finds nothing, by keys that span several."""
+    if into_text and str in set(map(type, values)):
+        # The rows of one record share its strings.
+        inside = {text: opened(text) for text in {v for v in values if type(v) is str}}
+        values = [inside[value] if type(value) is str else value for value in values]
     found = steps[0].take(values)
     if len(steps) == 1:
         return found
     if any(value is not _ABSENT for value in found):
-        found = _search(found, steps[1:])
+        found = _search(found, steps[1:], into_text)
     for cut in range(2, len(steps) + 1):
         if not (holes := [at for at, value in enumerate(found) if value is _ABSENT]):
             break
         inner = _spanning(steps[:cut]).take([values[at] for at in holes])
         if any(value is not _ABSENT for value in inner):
-            filling = _search(inner, steps[cut:]) if steps[cut:] else inner
+            filling = _search(inner, steps[cut:], into_text) if steps[cut:] else inner
             for at, value in zip(holes, filling, strict=True):
                 found[at] = value
     return found
 
 
+def _find(value: Any, steps: tuple[Step, ...]) -> tuple[Route, Any] | None:
+    if not steps:
+        return [], value
+    if (holder := as_object(value)) is not None:
+        for cut in range(1, len(steps) + 1):
+            key = _spanning(steps[:cut]).key
+            if key in holder and (found := _find(holder[key], steps[cut:])):
+                return [(holder, key), *found[0]], found[1]
+    return None
+
+
 def _spanning(steps: tuple[Step, ...]) -> Step:
     """One key that is spelt as these steps are."""
+    if len(steps) == 1:
+        return steps[0]
     key = "".join(step.written for step in steps).removeprefix(".")
     return Step(key, None, key)
 

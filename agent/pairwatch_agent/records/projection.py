@@ -29,14 +29,18 @@ class Projector:
 
     def __init__(self, fields: frozenset[str]) -> None:
         self._keys = sorted(fields)
-        names = {attribute(key): key for key in self._keys}
-        declared = [(name, Any, None) for name in names]
-        self._kind = msgspec.defstruct("Cut", declared, bases=(Projected,), rename=names)
+        self._kind = struct_of(fields, rename={attribute(key): key for key in fields})
         self.decode = msgspec.json.Decoder(self._kind).decode
 
     def project(self, record: Any) -> Any:
         """The projection of a record that is already decoded."""
         return self._kind(*map(record.get, self._keys)) if type(record) is dict else self._kind()
+
+
+def struct_of(fields: frozenset[str], rename: dict[str, str] | None = None) -> Any:
+    """The class of records with these fields. It takes their values in the keys' sorted order."""
+    declared = [(attribute(key), Any, None) for key in sorted(fields)]
+    return msgspec.defstruct("Cut", declared, bases=(Projected,), rename=rename)
 
 
 @lru_cache(maxsize=256)

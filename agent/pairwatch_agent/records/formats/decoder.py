@@ -1,6 +1,7 @@
 """The choice of a decoder for each record."""
 
 from collections.abc import Mapping, Sequence
+from itertools import accumulate, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,8 @@ from pairwatch_agent.records.formats.framing import Read, framed, tag_of
 from pairwatch_agent.records.projection import Fields
 from pairwatch_agent.records.rejections import INVALID_PAYLOAD, TOO_DEEP, Fault
 from pairwatch_agent.records.shapes import Shape
+
+_SHAPED_BYTES = 2 * 2**20
 
 
 class Formats:
@@ -60,21 +63,49 @@ class Formats:
 
         None while a schema that they need is being fetched.
         """
+        if shape := self.shapes.get(topic):
+            return self._shaped(topic, messages, shape)
         if (decoded := self.decode(topic, messages)) is None:
             return None
         partitions: list[Any] = list(map(Message.partition, messages))
         return Batch(topic, partitions, Offsets(messages), *decoded, messages), len(messages)
 
     def decode(self, topic: str, messages: Sequence[Message]) -> Decoded | None:
-        if decoded := self._decode(topic, messages):
+        if decoded := self._decode(topic, messages, self.fields.get(topic)):
             envelope.attach(decoded.values, messages, self.fields.get(topic))
         return decoded
 
-    def _decode(self, topic: str, messages: Sequence[Message]) -> Decoded | None:
+    def _shaped(
+        self, topic: str, messages: list[Message], shape: Shape
+    ) -> tuple[Batch, int] | None:
+        # What is decoded and finds no room in this batch is decoded again, so take little.
+        sizes = accumulate(len(message.value() or b"") for message in messages)
+        messages = messages[: 1 + sum(1 for _ in takewhile(_SHAPED_BYTES.__gt__, sizes))]
+        fields = self.fields.get(topic)
+        if shape.format:
+            rows = shape.rows(map(Message.value, messages), {}, fields)
+        elif decoded := self._decode(topic, messages, None):
+            rows = shape.rows(*decoded, fields)
+        else:
+            return None
+        messages = messages[: rows.origins[-1] + 1]
+        envelope.attach(rows.values, messages, fields, rows.origins)
+        partitions, offsets, repeated = (
+            list(map(column.__getitem__, rows.origins))
+            for column in (
+                list[Any](map(Message.partition, messages)),
+                list[Any](map(Message.offset, messages)),
+                list[Any](messages),
+            )
+        )
+        batch = Batch(topic, partitions, offsets, rows.values, rows.faults, repeated, rows.empty)
+        return batch, len(messages)
+
+    def _decode(self, topic: str, messages: Sequence[Message], fields: Fields) -> Decoded | None:
         if read := self._classes.get(topic):
             records = list(map(framed, messages))
             return _decoded(records, [None if record is None else read for record in records])
-        values, fields = list(map(Message.value, messages)), self.fields.get(topic)
+        values = list(map(Message.value, messages))
         if self._registry is None:
             return decoding.decode(values, fields)
         if (values[0] or b"").startswith(b'{"'):
