@@ -11,11 +11,15 @@ from confluent_kafka.schema_registry import SchemaRegistryClient
 
 
 class MockRegistry:
-    """Set `outage` to an HTTP status, "hang up" or "hang", and `login` to `user:password`."""
+    """Set `outage` to an HTTP status, "hang up" or "hang", and `login` to `user:password`.
+
+    With `hidden` it denies everything, as Karapace does to a user without rights. `not_found` is
+    the code for an unknown id. A subject may begin with a context, as `:.staging:`.
+    """
 
     def __init__(self):
         self.outage = self.login = None
-        self.compiles_protobuf = True
+        self.compiles_protobuf, self.hidden, self.not_found = True, False, 40403
         self.schemas, self.subjects, self.refused = [], {}, 0
         self.closing = threading.Event()
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
@@ -51,15 +55,23 @@ class MockRegistry:
         match path:
             case ["subjects", subject] | ["subjects", subject, "versions"] if body:
                 return 200, self.register(subject, body)
+            case _ if self.hidden:
+                found = []
+            case ["subjects", subject, "versions"] if subject in self.subjects:
+                return 200, [entry["version"] for entry in self.subjects[subject]]
+            case ["schemas", "ids", name, "versions"]:
+                own = [entry for entry in self.schemas if str(entry["id"]) == name]
+                return 200, [{key: e[key] for key in ("subject", "version")} for e in own]
             case ["subjects", subject, "versions", version]:
                 found = [e for e in self.subjects.get(subject, []) if str(e["version"]) == version]
             case ["schemas", "ids" | "guids" as key, name]:
                 found = [entry for entry in self.schemas if str(entry[key[:-1]]) == name]
-                found = [e for e in found if e["subject"] in query.get("subject", [e["subject"]])]
+                (subject,) = query.get("subject", [None])
+                found = [e for e in found if subject in (None, e["subject"].rpartition(":")[2])]
             case _:
                 return 404, {"error_code": 404, "message": "HTTP 404 Not Found"}
         if not found:
-            return 404, {"error_code": 40403, "message": "Schema not found"}
+            return 404, {"error_code": self.not_found, "message": "Schema not found"}
         if found[0].get("schemaType") != "PROTOBUF" and "format" in query:
             return 500, {"error_code": 500, "message": "Internal Server Error"}
         compiled = self.compiles_protobuf and query.get("format") == ["serialized"]

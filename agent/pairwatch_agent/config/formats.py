@@ -9,14 +9,11 @@ from pairwatch_agent.config.document import Table, flatten
 from pairwatch_agent.errors import UserError
 from pairwatch_agent.http_client import is_url
 from pairwatch_agent.logs import redact
+from pairwatch_agent.records.formats.credentials import SECRET_KEYS, secrets_of
 
 _FILES = ("ssl.ca.location", "ssl.certificate.location", "ssl.key.location")
-_SECRETS = (
-    *("basic.auth.user.info", "bearer.auth.token", "bearer.auth.client.secret"),
-    "ssl.key.password",
-)
 REGISTRY_KEYS = (
-    *("url", "timeout", *_FILES, *_SECRETS, "bearer.auth.credentials.source"),
+    *("url", "timeout", *_FILES, *SECRET_KEYS, "bearer.auth.credentials.source"),
     *("bearer.auth.client.id", "bearer.auth.scope", "bearer.auth.issuer.endpoint.url"),
     *("bearer.auth.logical.cluster", "bearer.auth.identity.pool.id"),
 )
@@ -35,8 +32,7 @@ class FormatConfig:
 
     @property
     def secrets(self) -> list[str]:
-        whole = [self.registry[key] for key in _SECRETS if key in self.registry]
-        return [*whole, self.registry.get("basic.auth.user.info", "").partition(":")[2]]
+        return secrets_of(self.registry)
 
 
 def parse_formats(top: Table, folder: Path) -> FormatConfig:

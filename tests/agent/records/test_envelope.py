@@ -1,22 +1,19 @@
 """The paths `@key` and `@headers`."""
 
-import json
 from pathlib import Path
 
 import pytest
-from confluent_kafka import Message
 
 from pairwatch_agent.records import paths, projection
 from pairwatch_agent.records.formats.decoder import Formats
+from tests.support.records import messages
 
 
 def read(texts, value, key=None, headers=None):
     wanted = [paths.parse(text) for text in texts]
     formats = Formats({}, {}, Path())
     formats.fields["t"] = projection.union(path.fields for path in wanted)
-    raw = json.dumps(value).encode()
-    message = Message(topic="t", partition=0, offset=0, key=key, value=raw, headers=headers)
-    batch, _ = formats.batch("t", [message])
+    batch, _ = formats.batch("t", messages([value], key=key, headers=headers))
     return [path.pluck(batch.values)[0] for path in wanted]
 
 
@@ -26,6 +23,7 @@ def read(texts, value, key=None, headers=None):
     [
         ("@key", {}, b"user-7", "user-7"),
         ("@key", [1], "é".encode(), "é"),
+        ("@key.payload.id", {}, b'{"payload": {"id": 7}}', 7),
         ("@key", {}, None, None),
         ("@key", {}, (9).to_bytes(4), "0x00000009"),
         ("@key", {}, b"\xff", "0xff"),

@@ -106,10 +106,10 @@ def test_a_registry_that_cannot_compile_protobuf_is_named(broker, topic, registr
 
 
 def test_a_missing_extra_is_named_and_loses_nothing(broker, topic, registry, tap, monkeypatch):
-    broker.send(topic, json_schema(registry, topic, [PAIR]))
+    broker.send(topic, protobuf(registry, topic, [PAIR]))
     with monkeypatch.context() as patch:
-        patch.setitem(sys.modules, "pairwatch_agent.records.formats.json_schema", None)
-        tap.until(lambda: "pip install 'pairwatch[json-schema]'" in tap.log)
+        patch.setitem(sys.modules, "pairwatch_agent.records.formats.protobuf", None)
+        tap.until(lambda: "pip install 'pairwatch[protobuf]'" in tap.log)
     assert tap.got(1) == [PAIR]
 
 
@@ -127,8 +127,9 @@ def test_damaged_records_are_skipped_and_shift_nothing(broker, topic, registry, 
 
 
 def test_a_schema_that_was_unknown_is_asked_for_again(broker, topic, registry, tap, monkeypatch):
-    monkeypatch.setattr("pairwatch_agent.records.formats.registry.ABSENCE_BELIEVED_FOR", 1)
-    early = b"\0\0\0\0\1" + bytes(16)
+    monkeypatch.setattr("pairwatch_agent.records.formats.registry.REFUSAL_BELIEVED_FOR", 1)
+    registry.register(f"{topic}-value", {"schema": '"null"'})
+    early = b"\0\0\0\0\2" + bytes(16)
     broker.send(topic, [early])
     tap.until(lambda: tap.faults["m"] == ["unknown_schema"])
     avro(registry, topic, [PAIR])

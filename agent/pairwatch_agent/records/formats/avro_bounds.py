@@ -5,14 +5,10 @@ huge count of items that take no bytes. Under such a schema each record is walke
 """
 
 import io
-import json
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator
 from typing import Any
 
-from fastavro import parse_schema
 from fastavro.io.binary_decoder import BinaryDecoder
-from fastavro.schema import UnknownType
 
 from pairwatch_agent.records.decoding import MAX_DEPTH
 
@@ -20,18 +16,8 @@ _MOST_EMPTY_ITEMS = 100_000
 _WIDTHS = {"null": 0, "boolean": 1, "float": 4, "double": 8}
 
 
-def guard(root: str, references: Sequence[str]) -> Callable[[bytes], None] | None:
-    """A check that raises on a payload past the limits, or None if the schema needs none."""
-    named: dict[str, Any] = {}
-    pending = list(references)
-    for _ in references:  # Each may need others to be parsed first.
-        for text in list(pending):
-            with suppress(UnknownType):
-                trial = dict(named)
-                parse_schema(json.loads(text), trial)
-                named = trial
-                pending.remove(text)
-    schema = parse_schema(json.loads(root), named)
+def guard(schema: Any, named: dict[str, Any]) -> Callable[[bytes], None] | None:
+    """A check that raises on a payload past the limits, or None if the parsed schema needs none."""
     if not _unbounded(schema, named, ()):
         return None
     return lambda payload: _Walk(payload, named).skip(schema, 0)

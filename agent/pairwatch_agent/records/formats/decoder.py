@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import accumulate, takewhile
+from operator import call
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from pairwatch_agent.errors import UserError
 from pairwatch_agent.records import decoding, envelope
 from pairwatch_agent.records.batch import Batch, Offsets
 from pairwatch_agent.records.decoding import Decoded
-from pairwatch_agent.records.formats.framing import Read, framed, tag_of
+from pairwatch_agent.records.formats.framing import Read, framed, split
 from pairwatch_agent.records.projection import Fields
 from pairwatch_agent.records.rejections import INVALID_PAYLOAD, TOO_DEEP, Fault
 from pairwatch_agent.records.shapes import Shape
@@ -55,8 +56,8 @@ class Formats:
         return self._registry.answers if self._registry else 0
 
     def waiting(self, topic: str) -> str | None:
-        """Why the topic's records cannot be decoded yet, once a try at their schema has failed."""
-        return self._registry.problems.get(topic) if self._registry else None
+        """Why the topic's records cannot be decoded yet, if they wait for a schema."""
+        return self._registry.waiting(topic) if self._registry else None
 
     def batch(self, topic: str, messages: list[Message]) -> tuple[Batch, int] | None:
         """The rows of the first messages, and how many messages those are: at least one.
@@ -65,15 +66,16 @@ class Formats:
         """
         if shape := self.shapes.get(topic):
             return self._shaped(topic, messages, shape)
-        if (decoded := self.decode(topic, messages)) is None:
+        fields = self.fields.get(topic)
+        if (decoded := self._decode(topic, messages, fields)) is None:
             return None
+        envelope.attach(decoded.values, messages, fields)
         partitions: list[Any] = list(map(Message.partition, messages))
         return Batch(topic, partitions, Offsets(messages), *decoded, messages), len(messages)
 
-    def decode(self, topic: str, messages: Sequence[Message]) -> Decoded | None:
-        if decoded := self._decode(topic, messages, self.fields.get(topic)):
-            envelope.attach(decoded.values, messages, self.fields.get(topic))
-        return decoded
+    def close(self) -> None:
+        if self._registry:
+            self._registry.close()
 
     def _shaped(
         self, topic: str, messages: list[Message], shape: Shape
@@ -103,41 +105,46 @@ class Formats:
 
     def _decode(self, topic: str, messages: Sequence[Message], fields: Fields) -> Decoded | None:
         if read := self._classes.get(topic):
-            records = list(map(framed, messages))
-            return _decoded(records, [None if record is None else read for record in records])
+            records = framed(messages)
+            return _read(records, [decoding.decode_one if r is None else read for r in records])
         values = list(map(Message.value, messages))
         if self._registry is None:
             return decoding.decode(values, fields)
         if (values[0] or b"").startswith(b'{"'):
             plain = decoding.decode(values, fields)
             if not plain.faults:
+                self._registry.readable.add(topic)
                 return plain
-        records = list(map(framed, messages))
-        tags = list(map(tag_of, records))
-        readers = self._registry.readers(topic, set(filter(None, tags)))
+        tags, payloads = split(framed(messages))
+        distinct = set(tags)
+        readers: dict[Any, Read] | None = self._registry.readers(topic, distinct - {b""})
         if readers is None:
+            untagged = (value for tag, value in zip(tags, payloads, strict=True) if not tag)
+            if any(type(decoding.decode_one(value)) is dict for value in untagged):
+                self._registry.readable.add(topic)
             return None
-        return _decoded(records, [readers[tag] if tag else None for tag in tags])
+        readers[b""] = decoding.decode_one
+        if all(readers[tag] is decoding.decode_one for tag in distinct):
+            return decoding.decode(payloads, fields)
+        return _read(payloads, list(map(readers.__getitem__, tags)))
 
-    def close(self) -> None:
-        if self._registry:
-            self._registry.close()
 
-
-def _decoded(records: Sequence[Any], readers: Sequence[Read | None]) -> Decoded:
-    values = list(map(_value, records, readers))
+def _read(payloads: Sequence[Any], readers: Sequence[Read]) -> Decoded:
+    if max(map(len, filter(None, payloads)), default=0) > decoding.MAX_RECORD_BYTES:
+        readers = [
+            decoding.too_large if len(payload or b"") > decoding.MAX_RECORD_BYTES else read
+            for payload, read in zip(payloads, readers, strict=True)
+        ]
+    values: list[Any] = []
+    remaining = map(call, readers, payloads)
+    while len(values) < len(payloads):
+        try:
+            values.extend(remaining)  # Keeps what came before a failure, and resumes after it.
+        except RecursionError:
+            values.append(Fault(TOO_DEEP, "it is nested too deeply"))
+        except Exception as error:  # The libraries raise many kinds, and some quote the record.
+            detail = f"it does not fit its schema ({type(error).__name__}); check its producer"
+            values.append(Fault(INVALID_PAYLOAD, detail))
+    if Fault not in set(map(type, values)):
+        return Decoded(values, {})
     return Decoded(values, {at: v for at, v in enumerate(values) if type(v) is Fault})
-
-
-def _value(record: bytes, read: Read | None) -> Any:
-    if read is None:
-        return decoding.decode_one(record)
-    if len(record) > decoding.MAX_RECORD_BYTES:
-        return decoding.too_large(record)
-    try:
-        return read(record)
-    except RecursionError:
-        return Fault(TOO_DEEP, "it is nested too deeply")
-    except Exception as error:  # The deserializers raise many kinds, and some quote the record.
-        detail = f"it does not fit its schema ({type(error).__name__})"
-        return Fault(INVALID_PAYLOAD, detail)

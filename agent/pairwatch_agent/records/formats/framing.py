@@ -1,6 +1,8 @@
 """How a record names its schema: by an id before the payload, or by a GUID in a header."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from operator import itemgetter
 from typing import Any
 
 from confluent_kafka import Message
@@ -8,23 +10,41 @@ from confluent_kafka import Message
 from pairwatch_agent.records.envelope import headers_of as headers_of
 
 Read = Callable[[bytes], Any]
-"""Turns a framed record into a JSON value or an `Fault`. It may raise anything."""
+"""Turns a payload into a JSON value or a `Fault`. It may raise anything."""
 
 _HEADER = "__value_schema_id"
-_TAG_BYTES = {0: 1 + 4, 1: 1 + 16}
+_ID_BYTES = 1 + 4
+_TAG_BYTES = {0: _ID_BYTES, 1: 1 + 16}
 
 
-def framed(message: Message) -> bytes | None:
-    """The value, with its schema's tag in front even if that came in a header."""
+def framed(messages: Sequence[Message]) -> list[bytes | None]:
+    """The values, each with its schema's tag in front even if that came in a header."""
+    with suppress(UnicodeDecodeError, SystemError):
+        if not any(map(Message.headers, messages)):
+            return list(map(Message.value, messages))
+    return list(map(_framed, messages))
+
+
+def split(records: list[Any]) -> tuple[list[bytes], list[Any]]:
+    """Each record's tag, and what follows it."""
+    if None not in records:
+        tags = list(map(itemgetter(slice(_ID_BYTES)), records))
+        if all(len(tag) == _ID_BYTES and tag[0] == 0 for tag in set(tags)):
+            return tags, list(map(itemgetter(slice(_ID_BYTES, None)), records))
+    tags = list(map(tag_of, records))
+    return tags, [r and r[len(tag) :] for r, tag in zip(records, tags, strict=True)]
+
+
+def tag_of(record: bytes | None) -> bytes:
+    """The magic byte and the id or GUID, if any. No JSON or bare Protobuf begins like that."""
+    size = _TAG_BYTES.get(record[0], 0) if record else 0
+    return record[:size] if record and size <= len(record) else b""
+
+
+def _framed(message: Message) -> bytes | None:
     value = message.value()
     if value is not None:
         for name, tag in headers_of(message):
             if name == _HEADER and tag:
                 return bytes(tag) + value
     return value
-
-
-def tag_of(record: bytes | None) -> bytes | None:
-    """The magic byte and the id or GUID. Neither JSON nor bare Protobuf can begin like that."""
-    size = _TAG_BYTES.get(record[0], 0) if record else 0
-    return record[:size] if record and 0 < size <= len(record) else None

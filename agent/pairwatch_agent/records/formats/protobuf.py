@@ -2,45 +2,37 @@
 
 import base64
 import importlib
-import io
 import sys
-from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from confluent_kafka.schema_registry import Schema
-from confluent_kafka.schema_registry.protobuf import ProtobufDeserializer
-from confluent_kafka.schema_registry.serde import SchemaId
 from google.protobuf import descriptor_pool
 from google.protobuf.descriptor_pb2 import FileDescriptorProto
 from google.protobuf.message import DecodeError, Message
 from google.protobuf.message_factory import GetMessageClass
 
 from pairwatch_agent.errors import UserError
+from pairwatch_agent.records import decoding
 from pairwatch_agent.records.formats.framing import Read, tag_of
+from pairwatch_agent.records.formats.protobuf_repair import repair
 from pairwatch_agent.records.formats.protobuf_values import converter
-from pairwatch_agent.records.formats.schema import NO_SUBJECTS, Schemas
+from pairwatch_agent.records.formats.schema import Source, installed_module
 
 
-def reader(schemas: Schemas) -> Read:
-    file = _add(descriptor_pool.DescriptorPool(), "pairwatch-root.proto", schemas.root, schemas)
+def reader(source: Source) -> Read:
+    file = _add(descriptor_pool.DescriptorPool(), "pairwatch-root.proto", source)
 
     @cache
     def of_type(indexes: tuple[int, ...]) -> Read:
         descriptor = list(file.message_types_by_name.values())[indexes[0]]
         for index in indexes[1:]:
             descriptor = descriptor.nested_types[index]
-        return _framed_reader(GetMessageClass(descriptor))
+        return _bare_reader(GetMessageClass(descriptor))
 
-    def read(record: bytes) -> Any:
-        if record[0] == 0 == record[5]:  # An id, and the short form for the first type.
-            return of_type((0,))(record)
-        frame = SchemaId("PROTOBUF")
-        frame.from_bytes(io.BytesIO(record))
-        if min(indexes := tuple(frame.message_indexes or (0,))) < 0:
-            raise IndexError(indexes)
-        return of_type(indexes)(record)
+    def read(payload: bytes) -> Any:
+        indexes, message = _split(payload)
+        return of_type(indexes)(message)
 
     return read
 
@@ -60,39 +52,68 @@ def class_reader(topic: str, name: str, folder: Path) -> Read:
         raise UserError(
             f'[protobuf_classes] {topic} must name a message class, like "requests_pb2:Request"'
         )
-    framed, convert = _framed_reader(kind), converter(kind.DESCRIPTOR)
-    return lambda record: framed(record) if tag_of(record) else convert(kind.FromString(record))
+    bare = _bare_reader(kind)
+
+    def read(record: bytes) -> Any:
+        if tag := tag_of(record):
+            return bare(_split(record[len(tag) :])[1])
+        return decoding.decode_one(record) if decoding.is_glue(record) else bare(record)
+
+    return read
 
 
-def _framed_reader(kind: Any) -> Read:
-    deserializer: Any = ProtobufDeserializer(kind, NO_SUBJECTS)
-    convert: Callable[[Any], Any] = converter(kind.DESCRIPTOR)
-    return lambda record: convert(deserializer(record))
+def _bare_reader(kind: Any) -> Read:
+    parse, convert = kind.FromString, converter(kind.DESCRIPTOR)
+    return lambda message: convert(parse(message))
 
 
-def _add(pool: Any, name: str, schema: Schema | None, schemas: Schemas) -> Any:
-    """Add a file to the pool, after its imports. Without a schema it is one of Protobuf's own."""
+def _split(payload: bytes) -> tuple[tuple[int, ...], bytes]:
+    """The indexes that lead to the message's type in its file, and the message after them."""
+    if payload[0] == 0:  # The short form for the first type.
+        return (0,), payload[1:]
+    count, at = _varint(payload, 0)
+    if count > decoding.MAX_DEPTH:
+        raise ValueError("too many indexes")
+    indexes = []
+    for _ in range(count):
+        index, at = _varint(payload, at)
+        indexes.append(index)
+    return tuple(indexes), payload[at:]
+
+
+def _varint(data: bytes, start: int) -> tuple[int, int]:
+    """A number in zigzag form that may not be negative, and the place after it."""
+    value = 0
+    for at, byte in enumerate(data[start : start + 5]):
+        value |= (byte & 0x7F) << 7 * at
+        if byte < 0x80 and not value & 1:
+            return value >> 1, start + at + 1
+    raise ValueError("not an index")
+
+
+def _add(pool: Any, name: str, source: Source | None) -> Any:
+    """Add a file to the pool, after its imports. Without a source it must be a standard one."""
     try:
         return pool.FindFileByName(name)
     except KeyError:
         pass
-    if schema is None:
-        serialized = descriptor_pool.Default().FindFileByName(name).serialized_pb
+    if source:
+        file = _compiled(source.text)
+        repair(file)
+    elif module := installed_module(name):
+        serialized = importlib.import_module(module).DESCRIPTOR.serialized_pb
         file = FileDescriptorProto.FromString(serialized)
     else:
-        file = _compiled(schema)
-        file.name = name
-    references: Any = (schema and schema.references) or ()
-    imports = {r.name: schemas.references.get((r.subject, r.version)) for r in references}
+        raise LookupError(f"it imports {name}, and has no reference to it")
+    file.name = name
     for dependency in file.dependency:
-        version = imports.get(dependency)
-        _add(pool, dependency, version.schema if version else None, schemas)
+        _add(pool, dependency, source and source.imports.get(dependency))
     return pool.AddSerializedFile(file.SerializeToString())
 
 
-def _compiled(schema: Schema) -> FileDescriptorProto:
+def _compiled(text: str) -> FileDescriptorProto:
     try:
-        serialized = base64.b64decode(schema.schema_str or "", validate=True)
+        serialized = base64.b64decode(text, validate=True)
         return FileDescriptorProto.FromString(serialized)
     except (ValueError, DecodeError):
         raise UserError(

@@ -12,6 +12,8 @@ from typing import Any
 from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.json_format import MessageToDict
 
+from pairwatch_agent.records.connect import scaled
+
 Convert = Callable[[Any], Any]
 
 
@@ -26,7 +28,9 @@ def converter(descriptor: Any) -> Convert:
     if home == "google/protobuf/struct.proto":
         return MessageToDict
     if descriptor.full_name == "confluent.type.Decimal":
-        return lambda message: int.from_bytes(message.value, signed=True) / 10.0**message.scale
+        return lambda message: scaled(message.value, message.scale)
+    if descriptor.full_name == "google.type.Decimal":
+        return attrgetter("value")
 
     @cache  # Made on first use, because a type may hold itself.
     def plan() -> list[tuple[str, bool, Convert | None]]:

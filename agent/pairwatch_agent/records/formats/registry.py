@@ -1,34 +1,53 @@
 """Schemas from a Schema Registry, fetched by a thread that waits out any outage."""
 
 import importlib
+import math
 import threading
 import time
 import uuid
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from confluent_kafka.schema_registry import SchemaRegistryClient
 from confluent_kafka.schema_registry.error import SchemaRegistryError
 
 from pairwatch_agent.errors import UserError
-from pairwatch_agent.logs import Throttle, log
+from pairwatch_agent.logs import Throttle, log, redact
+from pairwatch_agent.records.decoding import decode_one
+from pairwatch_agent.records.formats.credentials import secrets_of
 from pairwatch_agent.records.formats.framing import Read
-from pairwatch_agent.records.formats.schema import SCHEMA_NOT_FOUND, Schemas
+from pairwatch_agent.records.formats.schema import Absent, Lookup, Unusable
 from pairwatch_agent.records.rejections import UNKNOWN_SCHEMA, Fault
 
-# The module of this package that reads each type of schema. With `-` for `_`, it names the extra.
-_MODULES = {"AVRO": "avro", "JSON": "json_schema", "PROTOBUF": "protobuf"}
 _LARGEST_ID = 2**31 - 1
 _RETRY_SECONDS = 1.0
-_ABSENCE_BELIEVED_AFTER = 2.0  # A registry's followers lag behind its leader.
-ABSENCE_BELIEVED_FOR = 300.0
+_FORGOTTEN_AFTER = 10.0
+_REFUSAL_BELIEVED_AFTER = 2.0  # A registry's followers lag behind its leader.
+REFUSAL_BELIEVED_FOR = 300.0
 
 _Key = tuple[str, bytes]
 """A topic, and the tag at the front of its records."""
+_Answer = tuple[Read, float]
+"""A reader, and the time until which it holds."""
+
+
+@dataclass
+class _Request:
+    """A schema that records wait for."""
+
+    name: int | str
+    asked_at: float = field(default_factory=time.monotonic)
+    refused_at: float = math.inf
+    problem: str | None = None
 
 
 class Registry:
-    """A cache of schema readers. It gives up on a schema only if the registry denies it."""
+    """A cache of schema readers.
+
+    Records are given up only if their schema is absent or unusable while the topic is otherwise
+    readable. If nothing of it is, the fault is more likely in the config, and the topic waits.
+    """
 
     def __init__(self, properties: Mapping[str, Any]) -> None:
         try:
@@ -38,28 +57,40 @@ class Registry:
             )
         except (OSError, TypeError, ValueError) as error:
             raise UserError(f"[schema_registry]: {error}") from None
-        self.answers = 0
-        self.problems: dict[str, str] = {}
-        """By topic, why it waits."""
-        self._known: dict[_Key, tuple[Read, float]] = {}
-        """Each with the time until which it holds."""
-        self._wanted: set[_Key] = set()
-        self._absent_since: dict[_Key, float] = {}
+        self._secrets = secrets_of(properties)
+        self.readable: set[str] = set()
+        """The topics of which some record could be read."""
+        self._answers = 0
+        self._known: dict[_Key, _Answer] = {}
+        self._wanted: dict[_Key, _Request] = {}
         self._lock, self._wake = threading.Lock(), threading.Event()
-        self._closed = self._failing = False
+        self._closed = False
         self._throttle = Throttle(burst=2, seconds=30)
         threading.Thread(target=self._run, name="registry", daemon=True).start()
+
+    @property
+    def answers(self) -> int:
+        """It grows every second too: records that still wait thus keep their requests alive."""
+        return self._answers + int(time.monotonic())
 
     def readers(self, topic: str, tags: Collection[bytes]) -> dict[bytes, Read] | None:
         """A reader for each tag, or None until all are known. Never blocks."""
         with self._lock:
-            lacking = {(topic, tag) for tag in tags if (topic, tag) not in self._known}
-            if not lacking:
+            if not (lacking := [tag for tag in tags if (topic, tag) not in self._known]):
                 return {tag: self._known[topic, tag][0] for tag in tags}
-            if not lacking <= self._wanted:
-                self._wanted |= lacking
-                self._wake.set()
+            for tag in lacking:
+                if (topic, tag) not in self._wanted:
+                    self._wanted[topic, tag] = _Request(_name(tag))
+                    self._wake.set()
+                self._wanted[topic, tag].asked_at = time.monotonic()
         return None
+
+    def waiting(self, topic: str) -> str | None:
+        with self._lock:
+            own = [request for key, request in self._wanted.items() if key[0] == topic]
+        return (
+            _sentence(topic, max(own, key=lambda request: bool(request.problem))) if own else None
+        )
 
     def close(self) -> None:
         self._closed = True
@@ -70,62 +101,107 @@ class Registry:
             self._wake.wait(_RETRY_SECONDS)
             self._wake.clear()
             with self._lock:
-                if not (wanted := list(self._wanted)):
-                    now = time.monotonic()
+                now = time.monotonic()
+                self._wanted = {
+                    key: request
+                    for key, request in self._wanted.items()
+                    if now - request.asked_at < _FORGOTTEN_AFTER
+                }
+                if not (wanted := list(self._wanted.items())):
                     self._known = {key: kept for key, kept in self._known.items() if kept[1] > now}
-            for key in wanted:
-                if not self._closed and (answer := self._try(key)):
-                    self._absent_since.pop(key, None)
+            for key, request in wanted:
+                if not self._closed and (answer := self._try(key[0], request)):
                     with self._lock:
                         self._known[key] = answer
-                        self._wanted.remove(key)
-                        self.answers += 1
+                        del self._wanted[key]
+                        self._answers += 1
 
-    def _try(self, key: _Key) -> tuple[Read, float] | None:
-        topic, tag = key
-        name = int.from_bytes(tag[1:]) if tag[0] == 0 else str(uuid.UUID(bytes=tag[1:]))
+    def _try(self, topic: str, request: _Request) -> _Answer | None:
+        lookup = Lookup(self._client, topic, name := request.name)
         if isinstance(name, int) and name > _LARGEST_ID:
-            return _unknown(name, time.monotonic())
+            return _rejecting(f"it begins like a Schema Registry header, but {name} is no id")
         try:
-            read = self._reader(topic, name)
+            read = self._reader(lookup)
+        except (Absent, Unusable) as error:
+            return self._refused(lookup, request, error)
         except Exception as error:  # Whatever it is, the records may be sound, so they wait.
-            if isinstance(error, SchemaRegistryError) and error.error_code == SCHEMA_NOT_FOUND:
-                return self._absent(key, name)
-            self._failing = True
-            problem = str(error)[:300] or type(error).__name__
-            self.problems[topic] = (
-                f"topic {topic} waits for schema {name} from the registry: {problem}"
-            )
-            self._throttle.warn(topic, self.problems[topic])
+            request.refused_at = math.inf
+            self._report(topic, request, _cause(error))
             return None
-        self.problems.pop(topic, None)
-        if self._failing:
-            self._failing = False
+        if request.problem:
             log.info("the registry gave schema %s of topic %s", name, topic)
-        return read, float("inf")
+        self.readable.add(topic)
+        return read, math.inf
 
-    def _absent(self, key: _Key, name: int | str) -> tuple[Read, float] | None:
-        now = time.monotonic()
-        if now - self._absent_since.setdefault(key, now) < _ABSENCE_BELIEVED_AFTER:
+    def _refused(self, lookup: Lookup, request: _Request, error: Exception) -> _Answer | None:
+        request.refused_at = min(request.refused_at, now := time.monotonic())
+        if now - request.refused_at < _REFUSAL_BELIEVED_AFTER:
             return None
-        return _unknown(name, now)
+        readable = lookup.topic in self.readable
+        if isinstance(error, Unusable):
+            if readable:
+                return _rejecting(f"schema {request.name} cannot be used: {error}")
+            problem = str(error)
+        elif readable or lookup.sees_subject():
+            return _rejecting(
+                f"the registry has no schema {request.name}; it was deleted, or its producer "
+                "uses another registry"
+            )
+        else:
+            problem = (
+                "it shows neither that schema nor any other of the topic; check [schema_registry] "
+                f"url and this user's right to read the subject {lookup.subject}, or if the schema "
+                "is gone for good, reset the topic's monitors from its end"
+            )
+        self._report(lookup.topic, request, problem)
+        return None
 
-    def _reader(self, topic: str, name: int | str) -> Read:
-        schemas = Schemas.fetch(self._client, topic, name)
-        kind = schemas.root.schema_type or "AVRO"
-        if kind not in _MODULES:
-            raise UserError(f"its type is {kind}, which pairwatch cannot read")
-        if kind == "PROTOBUF":  # A registry may fail if another type is asked for in this form.
-            schemas = Schemas.fetch(self._compiling, topic, name, "serialized")
+    def _report(self, topic: str, request: _Request, problem: str) -> None:
+        request.problem = redact(problem, self._secrets)[:500]
+        self._throttle.warn(topic, _sentence(topic, request))
+
+    def _reader(self, lookup: Lookup) -> Read:
+        kind = (lookup.root().schema_type or "AVRO").lower()
+        if kind == "json":  # JSON is read alike under any schema.
+            return decode_one
+        if kind not in ("avro", "protobuf"):
+            raise Unusable(f"its type is {kind}; pairwatch reads Avro, Protobuf and JSON Schema")
         try:
-            module = importlib.import_module(f"{__package__}.{_MODULES[kind]}")
+            module = importlib.import_module(f"{__package__}.{kind}")
         except ImportError:
-            extra = _MODULES[kind].replace("_", "-")
-            raise UserError(f"it needs: pip install 'pairwatch[{extra}]'") from None
-        read: Read = module.reader(schemas)
+            raise UserError(f"it needs: pip install 'pairwatch[{kind}]'") from None
+        if kind == "protobuf":  # A registry may fail if another type is asked for in this form.
+            lookup = replace(lookup, client=self._compiling, form="serialized")
+        source = lookup.source()
+        try:
+            read: Read = module.reader(source)
+        except UserError:
+            raise
+        except Exception as error:  # The libraries raise many kinds.
+            cause = f"{type(error).__name__}: {str(error)[:200]}"
+            fix = ", or name the topic's class under [protobuf_classes]" * (kind == "protobuf")
+            raise Unusable(f"it does not compile ({cause}); correct it{fix}") from None
         return read
 
 
-def _unknown(name: int | str, now: float) -> tuple[Read, float]:
-    fault = Fault(UNKNOWN_SCHEMA, f"the registry has no schema {name}")
-    return (lambda _: fault), now + ABSENCE_BELIEVED_FOR
+def _name(tag: bytes) -> int | str:
+    return int.from_bytes(tag[1:]) if tag[0] == 0 else str(uuid.UUID(bytes=tag[1:]))
+
+
+def _sentence(topic: str, request: _Request) -> str:
+    problem = request.problem or "it has not come yet"
+    return f"topic {topic} waits for schema {request.name} from the registry: {problem}"
+
+
+def _cause(error: Exception) -> str:
+    cause = str(error)[:300] or type(error).__name__
+    if isinstance(error, UserError):
+        return cause
+    if isinstance(error, SchemaRegistryError) and error.http_status_code in (401, 403):
+        return f"{cause}; check the login under [schema_registry], and that user's rights"
+    return f"{cause}; check that the registry is up at [schema_registry] url"
+
+
+def _rejecting(detail: str) -> _Answer:
+    fault = Fault(UNKNOWN_SCHEMA, detail)
+    return (lambda _: fault), time.monotonic() + REFUSAL_BELIEVED_FOR
