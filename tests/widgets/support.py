@@ -1,7 +1,6 @@
 """Monitors with a past, a stand-in for the agent, and a way to read a view."""
 
 import html
-import json
 import re
 import threading
 from contextlib import contextmanager, suppress
@@ -10,6 +9,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import unquote
 
 import ipywidgets
+import msgspec
 import numpy as np
 
 from pairwatch import Monitor
@@ -49,15 +49,19 @@ def threads():
 
 
 class Stage(ThreadingHTTPServer):
-    """Serves `monitors`, all with one history, or `answer` if that is set. Records requests."""
+    """Serves `monitors`, all with one history, or `answer` if that is set. Records requests.
 
-    def __init__(self):
+    Until it is given `gates`, it is an agent from before them.
+    """
+
+    def __init__(self, monitor=None):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.url = f"http://127.0.0.1:{self.server_port}"
-        source = Local(fed((900, 0)), "quiet")
+        source = Local(monitor or fed((900, 0)), "quiet")
         self.template = asdict(source.monitors()[0]) | {"topic": "requests"}
         self.parts = {part: asdict(getattr(source, part)("")) for part in ("history", "details")}
         self.monitors, self.answer, self.requests = [self.template], None, []
+        self.gates = None
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -68,7 +72,12 @@ class _Handler(BaseHTTPRequestHandler):
         found = next((m for m in stage.monitors if m["name"] == unquote(name)), None)
         document = stage.parts.get(part, found) if name else {"monitors": stage.monitors}
         answer = stage.answer() if callable(stage.answer) else stage.answer
-        status, headers, body = answer or (200, {}, json.dumps(document).encode())
+        if self.path.startswith("/api/v1/gates"):
+            document = {"gates": stage.gates} if self.path.endswith("/gates") else None
+            document = document or next(iter(stage.gates or ()), None)
+            if stage.gates is None:
+                answer = answer or (404, {}, b'{"error": "no such route"}')
+        status, headers, body = answer or (200, {}, msgspec.json.encode(document))
         self.send_response(status)
         for key, value in {"Content-Length": len(body), **headers}.items():
             self.send_header(key, value)

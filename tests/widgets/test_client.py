@@ -1,3 +1,4 @@
+import math
 import ssl
 import subprocess
 import sys
@@ -7,7 +8,7 @@ import pytest
 
 from pairwatch_widgets import Client
 from pairwatch_widgets import client as module
-from tests.widgets.support import Stage, serving
+from tests.widgets.support import Stage, fed, serving
 
 
 def test_names_are_quoted_and_unknown_fields_ignored(stage):
@@ -36,6 +37,28 @@ def test_the_environment_gives_address_and_token_for_reads_too(stage, monkeypatc
     Client().monitors()
     assert stage.requests == [("GET", "/api/v1/monitors", "Bearer secret")]
     assert "secret" not in repr(Client())
+
+
+def test_open_ends_are_infinite_again_after_json():
+    monitor = fed((400, 0), statistic="quantile", q=0.99, limits=(-math.inf, 5))
+    with serving(Stage(monitor)) as stage:
+        for document in (stage.template, stage.parts["history"]["points"][-1]):
+            document.update(low=1.5, high=math.inf, estimate=None)
+        client = Client(stage.url)
+        report, last = client.monitor("quiet"), client.history("quiet").to_frame().iloc[-1]
+        assert (report.low, report.high) == (last.low, last.high) == (1.5, math.inf)
+        assert (report.estimate, math.isnan(last.estimate)) == (None, True)
+        assert client.details("quiet") == monitor.details()
+        assert report.limits == (-math.inf, 5)
+
+
+def test_an_older_agent_has_no_gates(stage):
+    assert Client(stage.url).gates() == []
+    with pytest.raises(LookupError, match="has no gates"):
+        Client(stage.url).gate("checkout")
+    stage.answer = 404, {}, b'{"error": "no such route"}'
+    with pytest.raises(ConnectionError, match="without a route"):
+        Client(stage.url).gates()
 
 
 def test_redirects_are_not_followed(stage):

@@ -12,6 +12,7 @@ from ipywidgets.widgets.widget import _instances
 import pairwatch_widgets
 from pairwatch import Monitor
 from pairwatch.settings import STATISTICS
+from pairwatch.statistics.statistic import look_up
 from pairwatch_widgets.local import Local
 from tests.support.waiting import wait_until
 from tests.widgets.support import HOSTILE, fed, markup, shows, text, threads
@@ -35,7 +36,7 @@ def test_it_follows_a_monitor_from_empty_to_crossed(attach, rng):
     shows(view, "50 of 400 rows")
     began = time.time()
     monitor.update(rng.normal(size=2000), rng.normal(1, size=2000))
-    for words in ("▲ crossed", "SAGE threshold", "Spectrum", "Share of alpha", "Latest rows"):
+    for words in ("▲ crossed", "SAGE threshold", "Spectrum", "y minus x", "Latest rows"):
         shows(view, words)
     frame, reading = view.history(), monitor.reading()
     assert frame.iloc[-1][["n", "low", "high"]].tolist() == [2050, reading.low, reading.high]
@@ -46,8 +47,8 @@ def test_it_follows_a_monitor_from_empty_to_crossed(attach, rng):
 @pytest.mark.parametrize("statistic", STATISTICS)
 @pytest.mark.parametrize("spread", [0, 1])
 def test_every_statistic_is_drawn_even_on_constants(attach, rng, statistic, spread):
-    monitor = Monitor(statistic)
-    monitor.update(*(1e9 + spread * rng.normal(size=(2, 600, 2))))
+    monitor = Monitor(statistic, q=0.9 if statistic == "quantile" else None)
+    monitor.update(*(1e9 + spread * rng.normal(size=(2, 600, look_up(statistic).columns or 2))))
     view = attach(monitor)
     assert "Not live" not in text(view)
     assert all(0 <= y <= 1 for _, y in panel(view).series["estimate"])
@@ -104,7 +105,10 @@ def test_blocks_and_dependence_are_named(attach, rng):
     words = text(attach(monitor))
     assert "blocks of 5" in words
     assert "! dependent" in words
-    assert monitor.reading().warning in words
+    doubts = monitor.reading().doubts
+    assert all(
+        words.count(f"{d.finding}. {d.advice}.") == words.count(d.finding) == 1 for d in doubts
+    )
 
 
 def test_zoom_outlasts_new_rows_until_it_is_undone(attach, rng):

@@ -1,6 +1,7 @@
 """Views of an agent."""
 
 import json
+import math
 
 import pytest
 from ipywidgets.widgets.widget import _instances
@@ -45,6 +46,44 @@ def test_names_and_messages_stay_text(stage, attach):
     assert f"records of {HOSTILE} 1,234" in text(view)
     assert f"Reset {HOSTILE}" in text(view)
     assert "<img" not in markup(view)
+
+
+def test_a_gate_is_its_checks_against_their_limits_under_its_decision(stage, attach):
+    settings = stage.template["settings"] | {"statistic": "quantile", "q": 0.99, "relative": True}
+    check = stage.template | {"gate": "shop", "difference": True, "arms": ["old", "new"]}
+    check |= {"settings": settings | {"limits": [-math.inf, 0.2]}, "x_value": 350, "y_value": 490}
+    checks = [
+        check | {"name": "shop.fine", "status": "within", "estimate": 0, "low": -0.1, "high": 0.1},
+        check
+        | {"name": "shop.slow", "status": "crossed", "estimate": 0.4, "low": 0.3, "high": None},
+    ]
+    gate = {"name": "shop", "release": HOSTILE, "decision": "fail", "reason": "It is slow."}
+    stage.gates, stage.monitors = [gate | {"checks": checks}], [stage.template, *checks]
+    view = attach(stage.url)
+    listed = [button.description for button in view.overview.buttons[:4]]
+    assert (view.selected, listed) == ("shop", ["shop", "shop.fine", "shop.slow", "quiet"])
+    assert f"shop ✕ fail gate · release {HOSTILE} It is slow. fine ✓ within" in text(view)
+    assert "+40% (at least +30%) old 350, new 490 limits: at most +20%" in text(view)
+    assert "shop.slow ▲ crossed" in text(view.detail.title)
+    assert "<img" not in markup(view)
+    assert view.reset_control.button.disabled
+    assert Client(stage.url).gate("shop").checks[1].high == math.inf
+    view.overview.buttons[1].click()
+    shows(view.detail.title, "shop.fine")
+    assert "It is slow." in text(view)
+    view.selected = "quiet"
+    wait_until(lambda: "It is slow." not in text(view))
+
+
+def test_an_agent_of_the_first_release_is_drawn(stage, attach):
+    for key in ("change", "x_value", "y_value", "is_rate", "doubts", "gate"):
+        del stage.template[key]
+    for key in ("q", "relative", "split"):
+        del stage.template["settings"][key]
+    del stage.parts["details"]["percentiles"]
+    stage.template["warning"] = "Set block."
+    words = text(attach(stage.url))
+    assert [w for w in ("! dependent", "Set block.", "Squared MMD between") if w not in words] == []
 
 
 def test_it_says_when_the_agent_is_gone_and_comes_back(stage, attach):
@@ -125,7 +164,7 @@ def test_against_a_real_agent(tmp_path, broker, topic, attach):
         reset.button.click()
         assert "Reset region and all its groups?" in text(view)
         view.selected = "region/eu"
-        shows(view, "Change in Gini mean difference")
+        shows(view, "Gini mean difference: y minus x")
         agent.kill()
         shows(view, "Not live: no agent answers")
         view.close()

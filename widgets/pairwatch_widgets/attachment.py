@@ -25,8 +25,8 @@ def attach(
     """A widget that follows an agent, or a `Monitor` of this process, from a thread of its own.
 
     `target` is an agent's URL (by default that of `Client()`), a `Client` or a `Monitor`. `name`
-    is the monitor to select first, or the title of a `Monitor`. The view redraws at most every
-    `interval` seconds, until `close()` or until the cell that made it is run again.
+    is the monitor or gate to select first, or the title of a `Monitor`. The view redraws at most
+    every `interval` seconds, until `close()` or until the cell that made it is run again.
     """
     if missing := [package for package in ("ipywidgets", "bqplot") if not find_spec(package)]:
         raise ImportError(

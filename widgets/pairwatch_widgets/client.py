@@ -13,11 +13,12 @@ from urllib.parse import quote, urlsplit
 import msgspec
 
 from pairwatch.reading import Details
-from pairwatch_widgets.documents import History, Report
+from pairwatch_widgets.documents import Gate, History, Report, SentDetails
 
 DEFAULT_URL = "http://127.0.0.1:9469"
 MAX_BYTES = 128 * 2**20
-_RESET_SECONDS = 30
+_SLOW_SECONDS = 30
+"""A reset waits until it is stored, and a gate's `pass` until the topic is read to its end."""
 
 T = TypeVar("T")
 
@@ -28,17 +29,26 @@ class _Listing:
 
 
 @dataclass
+class _Gates:
+    gates: list[Gate]
+
+
+class _NoRoute(ConnectionError):
+    """The agent has no such route: the address is wrong, or the agent is an older one."""
+
+
+@dataclass
 class _Failure:
     error: str
 
 
 class Client:
-    """Reads and resets the monitors of an agent.
+    """Reads the monitors and gates of an agent, and resets its monitors.
 
     `url` defaults to `$PAIRWATCH_URL` or the agent's default address, and `token` to
     `$PAIRWATCH_TOKEN`. `ca` is a PEM file of the authorities to trust, in place of the system's.
 
-    A call raises `LookupError` for an unknown monitor, `PermissionError` for a missing or wrong
+    A call raises `LookupError` for an unknown name, `PermissionError` for a missing or wrong
     token, and `ConnectionError` if no agent gives a usable answer within `timeout` seconds.
     """
 
@@ -67,35 +77,51 @@ class Client:
 
     def monitors(self) -> list[Report]:
         """Every monitor's current reading."""
-        return self._call(_Listing).monitors
+        return self._call(_Listing, "monitors").monitors
 
     def monitor(self, name: str) -> Report:
         """One monitor's current reading."""
-        return self._call(Report, name)
+        return self._call(Report, "monitors", name)
 
     def history(self, name: str) -> History:
         """Its past readings, crossings and clearings. `.to_frame()` gives a DataFrame."""
-        return self._call(History, name, "history")
+        return self._call(History, "monitors", name, "history")
 
     def details(self, name: str) -> Details:
-        """Its null and limits, its spectrum, and histograms of its latest rows."""
-        return self._call(Details, name, "details")
+        """Its null and limits, its spectrum, and histograms and percentiles of its rows."""
+        return self._call(SentDetails, "monitors", name, "details").restored()
+
+    def gates(self) -> list[Gate]:
+        """Every gate's decision. An agent from before gates has none."""
+        try:
+            return self._call(_Gates, "gates").gates
+        except _NoRoute:
+            self.monitors()  # It raises if the address is at fault.
+            return []
+
+    def gate(self, name: str) -> Gate:
+        """One gate's decision, on whichever release it judges now."""
+        try:
+            return self._call(Gate, "gates", name)
+        except _NoRoute:
+            self.monitors()
+            raise LookupError(f"no gate is named {name!r}: this agent has no gates") from None
 
     def reset(self, name: str, *, token: str | None = None) -> Report:
         """Discard its evidence, for good, and begin a new run. `token` overrides the client's."""
-        return self._call(Report, name, "reset", post=True, token=_token(token or ""))
+        return self._call(Report, "monitors", name, "reset", post=True, token=_token(token or ""))
 
     def __repr__(self) -> str:
         return f"Client({self.url!r})"
 
     def _call(self, kind: type[T], *route: str, post: bool = False, token: str = "") -> T:
         if not all(route):
-            raise LookupError("no monitor is named ''")
-        url = "/".join([self.url, "api/v1/monitors", *(quote(step, safe="") for step in route)])
+            raise LookupError(f"no {route[0].removesuffix('s')} is named ''")
+        url = "/".join([self.url, "api/v1", *(quote(step, safe="") for step in route)])
         token = token or self._token
         headers = {"Authorization": f"Bearer {token}"} if token else {}
         message = request.Request(url, headers=headers, method="POST" if post else "GET")
-        timeout = max(self._timeout, _RESET_SECONDS) if post else self._timeout
+        timeout = max(self._timeout, _SLOW_SECONDS * (post or route[0] == "gates"))
         try:
             with self._opener.open(message, timeout=timeout) as response:
                 status, body = response.status, response.read(MAX_BYTES + 1)
@@ -125,7 +151,7 @@ class Client:
         if not problem:
             return ConnectionError(f"{self.url} is not a pairwatch agent (HTTP status {status})")
         if status == 404 and problem.startswith("no such route"):
-            return ConnectionError(f"give the agent's address without a route, got {self.url}")
+            return _NoRoute(f"give the agent's address without a route, got {self.url}")
         return {403: PermissionError, 404: LookupError}.get(status, ConnectionError)(problem)
 
 

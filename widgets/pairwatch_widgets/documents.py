@@ -1,12 +1,27 @@
 """What the agent's API gives, typed. Fields that a newer agent adds are ignored."""
 
-from dataclasses import asdict, dataclass, field, fields
-from typing import TYPE_CHECKING, Any
+import math
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any, Literal
 
-from pairwatch.reading import Event, Point, Reading
+from pairwatch.reading import Details, Event, Point, Reading
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_Ends = tuple[float | None, float | None]
+
+
+def _infinite(ends: _Ends) -> tuple[float, float]:
+    low, high = ends
+    return -math.inf if low is None else low, math.inf if high is None else high
+
+
+def _restore_open_end(interval: Reading | Point) -> None:
+    """JSON has no infinity, so a null beside a known end is an open end."""
+    if (interval.low is None) != (interval.high is None):
+        low, high = _infinite((interval.low, interval.high))
+        vars(interval).update(low=low, high=high)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +51,40 @@ class Report(Reading):
     stale: bool = False
     run: int = 1
     """A reset raises it."""
+    gate: str | None = None
+    """The name of the gate that it is a check of."""
+
+    def __post_init__(self) -> None:
+        _restore_open_end(self)
+
+    @property
+    def limits(self) -> tuple[float, float] | None:
+        """Its limits, of which one may be infinite."""
+        ends = self.settings.get("limits")
+        return _infinite(ends) if ends else None
+
+
+@dataclass(frozen=True)
+class Gate:
+    """A gate's decision on its present release, and the checks behind it."""
+
+    name: str
+    release: str | None
+    decision: Literal["pass", "fail", "wait"]
+    reason: str
+    checks: tuple[Report, ...]
+    started: float | None = None
+    """When the release began, in Unix seconds."""
+
+
+@dataclass(frozen=True)
+class SentDetails(Details):
+    """Details as JSON holds them, with null for an open end of the limits."""
+
+    limits: _Ends | None  # type: ignore[assignment]
+
+    def restored(self) -> Details:
+        return replace(Details(**vars(self)), limits=self.limits and _infinite(self.limits))
 
 
 @dataclass(frozen=True)
@@ -43,11 +92,17 @@ class TimedPoint(Point):
     time: float
     """Unix seconds."""
 
+    def __post_init__(self) -> None:
+        _restore_open_end(self)
+
 
 @dataclass(frozen=True)
 class TimedEvent(Event):
     time: float
     """Unix seconds."""
+
+    def __post_init__(self) -> None:
+        _restore_open_end(self.reading)
 
 
 @dataclass(frozen=True)

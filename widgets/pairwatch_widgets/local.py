@@ -5,6 +5,7 @@ from dataclasses import fields
 
 from pairwatch.monitor import Monitor
 from pairwatch.reading import Details, Point
+from pairwatch.report import chart
 from pairwatch.report.verdict import verdict
 from pairwatch_widgets.documents import History, Report, TimedEvent, TimedPoint
 
@@ -27,11 +28,12 @@ class Local:
         self.seen_at = {n: self.seen_at.get(n, now) for n in (*marks, monitor.n)}
         self._reading, settings = monitor.reading(), monitor.settings
         columns, arms = _names(monitor)
+        both = chart.Labels(self._reading, vars(settings), columns, arms).arms
         report = Report(
             **vars(self._reading),
             name=self._name,
             statistic=settings.statistic,
-            verdict=verdict(self._reading, settings, columns if len(columns) > 1 else ()),
+            verdict=verdict(self._reading, settings, columns, both),
             settings=dict(vars(settings)),
             columns=columns,
             arms=arms,
@@ -61,7 +63,8 @@ def _names(monitor: Monitor) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The names of the columns and of the arms, as the first batch gave them."""
     if not (arms := monitor.columns):
         return (), ()
-    columns = tuple(name or f"column {k}" for k, name in enumerate(arms[0]))
+    several = len(arms[0]) > 1
+    columns = tuple(name or f"column {k}" * several for k, name in enumerate(arms[0]))
     # Arms of one column each are best known by that column, unless both call it the same.
     distinct = len(set(arms)) == len(arms)
     labels = [arm[0] if distinct and len(arm) == 1 else "" for arm in arms]

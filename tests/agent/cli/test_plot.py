@@ -1,11 +1,14 @@
 import json
+import math
 import sys
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
+from pairwatch import Monitor
 from pairwatch_agent.cli import main
+from pairwatch_agent.cli.replay import plot
 
 NAME = "<b>$\\x$ 遅延"
 
@@ -30,7 +33,27 @@ def test_the_picture_holds_the_run_and_names_stay_text(replay, tmp_path):
         e.get("id") for e in root.iter()
     }
     words = " ".join(" ".join(root.itertext()).split())
-    for expected in (json.loads(out)["verdict"], NAME, "_old", "Spectrum", "Share of alpha"):
+    for expected in (json.loads(out)["verdict"], NAME, "_old", "Spectrum", "Percentiles"):
+        assert expected in words
+
+
+def test_a_gate_is_drawn_as_its_checks_and_the_most_urgent_in_full(tmp_path):
+    x, y = np.random.default_rng(0).lognormal(4, 0.5, (2, 2000))
+    checks = []
+    for name, factor in (("fine", 1), ("slow", 2)):
+        monitor = Monitor("quantile", q=0.5, relative=True, limits=(-math.inf, 0.2))
+        monitor.update(x, factor * y)
+        checks.append(plot.Run(name, monitor, monitor.reading(), ["ms"], ["old", "new"]))
+    plot.write_gate(str(tmp_path / "gate.svg"), NAME, "fail", "It is slow.", checks)
+    root = ElementTree.parse(tmp_path / "gate.svg").getroot()
+    assert {"allowed", "interval", "outside", "crossing"} <= {e.get("id") for e in root.iter()}
+    words = " ".join(" ".join(root.itertext()).split())
+    for expected in (
+        f"fail gate {NAME} It is slow.",
+        "fine: within",
+        "crossed slow",
+        "at most +20%",
+    ):
         assert expected in words
 
 

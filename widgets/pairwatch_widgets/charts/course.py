@@ -13,8 +13,10 @@ from pairwatch.reading import Details
 from pairwatch.report import chart
 from pairwatch_widgets.charts.canvas import Canvas
 from pairwatch_widgets.documents import History, Report
-from pairwatch_widgets.html.markup import clock, show, styled
+from pairwatch_widgets.html.markup import clock, labels, show, styled
 
+_ROLES: tuple[str, ...] = ("band", "estimate", "threshold", "null", "limits")
+_ROLES += ("crossed", "crossing", "clearing", "onset", "window")
 _MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720)
 _DAYS = (1, 2, 7, 14, 28, 91, 182, 365, 3650)
 _STEPS = (1, 2, 5, 10, 15, 30, *(60 * m for m in _MINUTES), *(86400 * d for d in _DAYS))
@@ -27,9 +29,7 @@ class Course:
         self._lock = lock
         self._shown: tuple[Report, History, Details] | None = None
         self._zoom: tuple[float, float] | None = None
-        self.canvas = Canvas(
-            [role for role in chart.STYLES if role not in ("first", "second")], "main"
-        )
+        self.canvas = Canvas(_ROLES, "main")
         self.brush = BrushIntervalSelector(scale=self.canvas.scales["x"], color="#1f6fc5")
         self.canvas.figure.interaction = self.brush
         self.over = w.ToggleButtons(options=["rows", "time"])
@@ -48,7 +48,7 @@ class Course:
     def draw(self, report: Report, history: History, details: Details) -> None:
         before, self._shown = self._shown, None
         if before is None or before[0].name != report.name:
-            self.log_x.value, self.log_y.value = chart.usual_logs(report.settings)
+            self.log_x.value, self.log_y.value = chart.usual_logs(labels(report))
         if before is None or (before[0].name, before[1].run) != (report.name, history.run):
             self._zoom = None
         self._shown = report, history, details
@@ -80,9 +80,8 @@ class Course:
             panel = chart.course(
                 history.points,
                 history.events,
-                report,
+                labels(report),
                 details,
-                report.settings,
                 (self.log_x.value and not timed, self.log_y.value),
                 self._zoom,
                 (lambda n: float(np.interp(n, rows, times))) if timed else float,

@@ -8,7 +8,19 @@ from typing import Any
 from pairwatch.report import chart
 from pairwatch_widgets.documents import Report
 
-_DASHES = {"solid": "none", "dashed": "6 3", "dotted": "2 3", "dash_dotted": "7 2 2 2"}
+DASHES = {"solid": "none", "dashed": "6 3", "dotted": "2 3", "dash_dotted": "7 2 2 2"}
+
+_DOUBTS = {
+    "dependence": "dependent",
+    "drift": "drifting",
+    "loss": "losing records",
+    "split": "split mismatch",
+    "unread": "unread values",
+    "recent": "recent change",
+    "keys": "repeated keys",
+    "units": "heavy units",
+}
+"""A badge for each kind of doubt. Any other kind is shown as "warning"."""
 
 
 class Html(str):
@@ -45,14 +57,21 @@ def stylesheet() -> str:
     return f'<style onload="{html.escape(script)}">.pw-view{{{colours}}}{rules}</style>'
 
 
+def labels(report: Report) -> chart.Labels:
+    return chart.Labels(report, report.settings, report.columns, report.arms)
+
+
+def badge(status: str) -> Html:
+    """A monitor's status or a gate's decision, as a symbol and a word."""
+    return tag("span", f"badge {status}", f"{chart.SYMBOLS[status]} {status}")
+
+
 def badges(report: Report) -> Html:
-    """The status as a symbol and a word, and whatever makes it less trustworthy."""
-    status = report.status
-    flags = [word for word, on in (("stale", report.stale), ("dependent", report.warning)) if on]
-    return join(
-        tag("span", f"badge {status}", f"{chart.SYMBOLS[status]} {status}"),
-        *(tag("span", "badge caution", f"! {word}") for word in flags),
-    )
+    """The status, and whatever makes it less trustworthy."""
+    # The first release gave no doubts, and warned of dependence alone.
+    kinds = [doubt.kind for doubt in report.doubts] or ["dependence"] * bool(report.warning)
+    flags = dict.fromkeys(["stale"] * report.stale + [_DOUBTS.get(k, "warning") for k in kinds])
+    return join(badge(report.status), *(tag("span", "badge caution", f"! {f}") for f in flags))
 
 
 def notice(text: str, style: str = "caution") -> Html:
@@ -97,6 +116,6 @@ def _swatch(role: str) -> Html:
         path = {"onset": "M10 0v12", "second": "M1 1h18v10h-18z"}.get(role, "M0 6h20")
         shape = (
             f'<path d="{path}" style="fill:none;stroke:{colour}" '
-            f'stroke-width="{min(style.width, 4)}" stroke-dasharray="{_DASHES[style.dash]}"/>'
+            f'stroke-width="{min(style.width, 4)}" stroke-dasharray="{DASHES[style.dash]}"/>'
         )
     return Html(f'<svg width="20" height="12" aria-hidden="true">{shape}</svg>')

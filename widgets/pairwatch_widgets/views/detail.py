@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Iterator
+from itertools import zip_longest
 
 import ipywidgets as w
 
@@ -14,6 +15,7 @@ from pairwatch_widgets.html import markup
 from pairwatch_widgets.html.markup import Html, join, show, styled, tag
 
 _EVENTS = 4
+_PERCENTILES = (("x", "y"), ("band", "null", "estimate"))
 
 
 class Detail:
@@ -26,9 +28,11 @@ class Detail:
         self.course = Course(lock)
         self.column = w.Dropdown(description="Column")
         self.column.observe(lambda _: self._draw_arms(), "value")
-        self.arms = Canvas(("first", "second"), "side")
+        self.arms = Canvas(("first", "second", "level"), "side")
+        self.percentiles = [Canvas(roles, "side") for roles in _PERCENTILES]
         self.spectrum = [Canvas(("first", "second"), "side") for _ in range(2)]
-        sides = [styled(self.arms.widget, "arms"), *(canvas.widget for canvas in self.spectrum)]
+        styled(self.arms.widget, "arms")
+        sides = [canvas.widget for canvas in (*self.percentiles, self.arms, *self.spectrum)]
         self.widget = w.VBox(
             [
                 self._summary,
@@ -41,12 +45,15 @@ class Detail:
 
     def draw(self, report: Report, history: History, details: Details) -> None:
         self.title.value = _title(report)
-        self._summary.value = _summary(report)
+        self._summary.value = _summary(report, details)
         self._notes.value = tag("ul", "notes", *_notes(report, history, details))
         self.course.draw(report, history, details)
-        panels = chart.spectrum(details)
-        for at, canvas in enumerate(self.spectrum):
-            canvas.draw(panels[at] if panels else None)
+        labels = markup.labels(report)
+        for canvas, panel in (
+            *zip_longest(self.percentiles, chart.percentiles(details, labels)),
+            *zip_longest(self.spectrum, chart.spectrum(details, labels)),
+        ):
+            canvas.draw(panel)
         self._offer_columns(report, details)
         self._shown = report, details
         self._draw_arms()
@@ -55,7 +62,7 @@ class Detail:
         """The most changed column, until the reader picks another."""
         before, self._shown = self._shown, None
         numbers = [histogram.column for histogram in details.histograms]
-        named = [(chart.column(report.columns, number), number) for number in sorted(numbers)]
+        named = [(markup.labels(report).column(number), number) for number in sorted(numbers)]
         options = (("Most changed" if report.ranking else "First", -1), *named)
         kept = before is not None and before[0].name == report.name and self.column.value in numbers
         choice = self.column.value if kept else -1
@@ -70,9 +77,9 @@ class Detail:
                 return
             report, details = self._shown
             chosen = (h for h in details.histograms if self.column.value in (-1, h.column))
-            histogram = next(chosen, None)
-            names = report.columns, report.arms
-            self.arms.draw(chart.distributions(histogram, *names) if histogram else None)
+            histogram = None if report.is_rate else next(chosen, None)
+            labels = markup.labels(report)
+            self.arms.draw(chart.distributions(histogram, labels) if histogram else None)
 
 
 def _title(report: Report) -> Html:
@@ -85,9 +92,10 @@ def _title(report: Report) -> Html:
     return tag("div", "title", name, markup.badges(report), tag("span", "muted", " · ".join(about)))
 
 
-def _summary(report: Report) -> Html:
-    figures = list(chart.figures(report, report.settings))
-    figures += [(f"records of {arm}", f"{n:,}") for arm, n in (report.arm_counts or {}).items()]
+def _summary(report: Report, details: Details) -> Html:
+    figures = list(chart.figures(markup.labels(report), details))
+    counts = (report.arm_counts or {}).items()
+    figures += [(f"records of {arm}", f"{n:,}") for arm, n in counts if n != report.n]
     unused = {
         "waiting": report.waiting,
         "unpaired": sum(report.unpaired.values()),
@@ -95,9 +103,12 @@ def _summary(report: Report) -> Html:
     }
     figures += [(label, f"{n:,}") for label, n in unused.items() if n]
     tiles = (tag("div", "", tag("div", "muted", label), tag("b", "", n)) for label, n in figures)
+    doubts = (
+        join(tag("b", "", finding), " ", advice) for finding, advice in chart.warnings(report)
+    )
     return join(
-        tag("p", "verdict", report.verdict),
-        markup.notice(report.warning) if report.warning else "",
+        tag("p", "verdict", chart.without_warning(report.verdict, report)),
+        *map(markup.notice, doubts),
         tag("div", "figures", *tiles),
     )
 
@@ -113,7 +124,7 @@ def _notes(report: Report, history: History, details: Details) -> Iterator[Html]
         notes.append("Each group is a monitor in the list. Select one to see its chart.")
     elif report.crossings > sum(event.kind == "crossed" for event in history.events[-_EVENTS:]):
         notes.append(f"Crossings in all, earlier runs included: {report.crossings:,}.")
-    notes += chart.notes(report, details, report.settings, report.columns)
+    notes += chart.notes(markup.labels(report), details)
     if reasons := [f"{n:,} {reason}" for reason, n in sorted(report.rejected.items()) if n]:
         notes.append(f"Rejected records: {', '.join(reasons)}.")
     return (tag("li", "", note) for note in notes)

@@ -1,4 +1,4 @@
-"""The list of an agent's monitors: filtered, the urgent ones first, a page at a time."""
+"""The list of an agent's gates and monitors: filtered, the urgent ones first, a page at a time."""
 
 import threading
 from collections import Counter
@@ -7,17 +7,29 @@ from functools import partial
 
 import ipywidgets as w
 
-from pairwatch_widgets.documents import Report
+from pairwatch_widgets.documents import Gate, Report
 from pairwatch_widgets.html import markup
 from pairwatch_widgets.html.markup import Html, show, styled, tag
 
 PAGE = 8
-_STATES = ("crossed", "stale", "dependent", "undecided", "within", "warming")
-_HEADINGS = ("Monitor", "Status", "Statistic", "Rows", "Rows/s", "Latest")
+_STATES = ("fail", "crossed", "stale", "warned", "wait", "undecided", "pass", "within", "warming")
+_HEADINGS = ("Name", "Status", "Statistic", "Interval", "Rows", "Rows/s", "Latest")
+
+Entry = Gate | Report
 
 
-def urgency(report: Report) -> tuple[bool, bool]:
-    return report.status != "crossed", not report.stale
+def urgency(entry: Entry) -> tuple[bool, bool]:
+    if isinstance(entry, Gate):
+        return entry.decision != "fail", True
+    return entry.status != "crossed", not entry.stale
+
+
+def _in_order(reports: Sequence[Report], gates: Sequence[Gate]) -> list[Entry]:
+    """The urgent ones first, and each gate's checks right under it."""
+    checks = {check.name for gate in gates for check in gate.checks}
+    tops: list[Entry] = [*gates, *(report for report in reports if report.name not in checks)]
+    tops.sort(key=urgency)
+    return [each for top in tops for each in (top, *(top.checks if isinstance(top, Gate) else ()))]
 
 
 class Overview:
@@ -25,7 +37,7 @@ class Overview:
 
     def __init__(self, lock: threading.RLock, select: Callable[[str], None]) -> None:
         self._lock, self._select = lock, select
-        self._reports: Sequence[Report] = ()
+        self._entries: Sequence[Entry] = ()
         self._listed: list[str] = []
         self._selected: str | None = None
         self._page = 0
@@ -49,53 +61,61 @@ class Overview:
         for at, button in enumerate(self.buttons):
             button.on_click(partial(self._clicked, at))
 
-    def draw(self, reports: Sequence[Report], selected: str | None) -> None:
-        self._reports, self._selected = reports, selected
-        counts = Counter(state for report in reports for state in _states(report))
+    def draw(self, reports: Sequence[Report], gates: Sequence[Gate], selected: str | None) -> None:
+        self._entries, self._selected = _in_order(reports, gates), selected
+        counts = Counter(state for entry in self._entries for state in _states(entry))
         self._tally.value = " · ".join(f"{counts[s]:,} {s}" for s in _STATES if counts[s])
         self._turn_to(self._page)
 
     def _turn_to(self, page: int) -> None:
         with self._lock:
-            found = sorted(filter(self._matches, self._reports), key=urgency)
+            found = list(filter(self._matches, self._entries))
             self._page = max(min(page, (len(found) - 1) // PAGE), 0)
             first = self._page * PAGE
             listed = found[first : first + PAGE]
-            self._listed = [report.name for report in listed]
+            self._listed = [entry.name for entry in listed]
             for at, row in enumerate(self._rows):
                 show(row, at < len(listed))
-            for report, text, button in zip(listed, self._texts, self.buttons, strict=False):
-                text.value = _row(report, report.name == self._selected)
-                button.description = button.tooltip = report.name
-            nothing = "No monitor matches" if self._reports else "The agent has no monitors"
+            for entry, text, button in zip(listed, self._texts, self.buttons, strict=False):
+                text.value = _row(entry, "selected" if entry.name == self._selected else "")
+                button.description = button.tooltip = entry.name
+            nothing = "No monitor matches" if self._entries else "The agent has no monitors"
             place = f"{first + 1:,} to {first + len(listed):,} of {len(found):,}"
             self._place.value = place if found else nothing
             self.back.disabled, self.forward.disabled = first == 0, first + PAGE >= len(found)
             show(self._pager, not 0 < len(found) <= PAGE)
 
-    def _matches(self, report: Report) -> bool:
-        text = f"{report.name} {report.topic} {report.statistic}".casefold()
+    def _matches(self, entry: Entry) -> bool:
+        about = "gate" if isinstance(entry, Gate) else f"{entry.topic} {entry.statistic}"
+        text = f"{entry.name} {about}".casefold()
         found = all(word in text for word in self.search.value.casefold().split())
-        return found and self.state.value in ("", *_states(report))
+        return found and self.state.value in ("", *_states(entry))
 
     def _clicked(self, at: int, button: object) -> None:
         for name in self._listed[at : at + 1]:
             self._select(name)
 
 
-def _states(report: Report) -> list[str]:
-    return [report.status, *["stale"] * report.stale, *["dependent"] * bool(report.warning)]
+def _states(entry: Entry) -> list[str]:
+    if isinstance(entry, Gate):
+        return [entry.decision]
+    return [entry.status, *["stale"] * entry.stale, *["warned"] * bool(entry.warning)]
 
 
-def _row(report: Report, selected: bool) -> Html:
+def _row(entry: Entry, style: str) -> Html:
+    if isinstance(entry, Gate):
+        release = "no release yet" if entry.release is None else f"release {entry.release}"
+        return _cells(style, entry.name, markup.badge(entry.decision), "gate", release)
+    labels = markup.labels(entry)
     return _cells(
-        "selected" if selected else "",
-        report.name,
-        markup.badges(report),
-        report.statistic,
-        f"{report.n:,}",
-        markup.rate(report.rate),
-        markup.age(report.last_observation),
+        style + " nested" * bool(entry.gate),
+        entry.name,
+        markup.badges(entry),
+        labels.measure,
+        labels.interval(),
+        f"{entry.n:,}",
+        markup.rate(entry.rate),
+        markup.age(entry.last_observation),
     )
 
 

@@ -10,9 +10,11 @@ import traitlets
 
 from pairwatch.errors import suggestion
 from pairwatch.reading import Details
+from pairwatch.report import chart
 from pairwatch_widgets.client import Client
-from pairwatch_widgets.documents import History, Report
+from pairwatch_widgets.documents import Gate, History, Report
 from pairwatch_widgets.html import markup
+from pairwatch_widgets.html.gate import gate_markup
 from pairwatch_widgets.html.markup import show, styled
 from pairwatch_widgets.local import Local
 from pairwatch_widgets.views.detail import Detail
@@ -27,7 +29,7 @@ _Shown = tuple[Report, History, Details]
 
 
 class View(w.VBox):  # type: ignore[misc]
-    """Monitors, live. Set `selected` to a monitor's name, or `paused` to hold the picture."""
+    """Monitors and gates, live. Set `selected` to a name, or `paused` to hold the picture."""
 
     selected = traitlets.Unicode(None, allow_none=True)
     paused = traitlets.Bool(False)
@@ -39,6 +41,8 @@ class View(w.VBox):  # type: ignore[misc]
         self._wanted, self._problem = False, ""
         self._answered: float | None = None
         self._notice, self.pause_button = w.HTML(), w.Button(description="Pause")
+        self._gate = w.HTML()
+        self._drawn: str | None = None
         self.detail = Detail(self._lock)
         self.overview: Overview | None = None
         self.reset_control: Reset | None = None
@@ -49,7 +53,9 @@ class View(w.VBox):  # type: ignore[misc]
             head.append(self.reset_control.button)
             above, below = [self.overview.widget], [self.reset_control.widget]
         heading = styled(w.HBox(head), "bar", "heading")
-        self._body = styled(w.VBox([*above, heading, *below, self.detail.widget]), "body")
+        self._body = styled(
+            w.VBox([*above, self._gate, heading, *below, self.detail.widget]), "body"
+        )
         sheet = styled(w.HTML(markup.stylesheet()), "sheet")
         super().__init__([sheet, self._notice, self._body], selected=name)
         styled(self, "view")
@@ -61,10 +67,10 @@ class View(w.VBox):  # type: ignore[misc]
         self._poller.start()
 
     def history(self, name: str | None = None) -> "pd.DataFrame":
-        """The history of a monitor, by default the selected one, as it is now."""
+        """The history of a monitor, by default the one on show, as it is now."""
         with self._fetching:
-            reports = self._source.monitors()
-            return self._source.history(self._find(reports, name or self.selected).name).to_frame()
+            report = _find(self._source.monitors(), name or self.selected)
+            return self._source.history(report.name).to_frame()
 
     def close(self) -> None:
         """Stop the thread, and free every widget of the view."""
@@ -86,7 +92,7 @@ class View(w.VBox):  # type: ignore[misc]
         self._poller.wake()
 
     def _on_select(self, change: object) -> None:
-        if not self._shown or self._shown[0].name != self.selected:
+        if not self._shown or self._drawn != self.selected:
             self._request()
 
     def _on_pause(self, change: object) -> None:
@@ -112,35 +118,38 @@ class View(w.VBox):  # type: ignore[misc]
     def _refresh(self, wanted: bool) -> None:
         name, problem = self.selected, ""
         with self._fetching:
-            reports = self._source.monitors()
+            reports, gates = self._list()
             try:
-                shown = self._fetch(self._find(reports, name)) if reports else None
+                shown = self._fetch(_find(reports, name)) if reports else None
             except LookupError as error:
                 shown, problem = None, str(error)
         with self._lock:
             if self._poller.stopped or name != self.selected or (self.paused and not wanted):
                 return
             self._shown = shown
+            gate = next((g for g in gates if shown and g.name == shown[0].gate), None)
+            self._gate.value = gate_markup(gate, shown[0].name) if shown and gate else ""
             if shown:
-                self.selected = shown[0].name
+                self.selected = self._drawn = name or shown[0].gate or shown[0].name
                 self.detail.draw(*shown)
             else:
                 self.detail.title.value = ""
             if self.overview and self.reset_control:
-                self.overview.draw(reports, self.selected)
-                self.reset_control.offer(shown[0] if shown else None)
+                self.overview.draw(reports, gates, self.selected)
+                self.reset_control.offer(shown[0] if shown and not gate else None)
+                show(self.reset_control.button, not gate)
             self._answered, self._problem = time.time(), ""
             show(self.detail.widget, shown)
             show(self._body, True)
             self._announce(problem)
 
-    def _find(self, reports: list[Report], name: str | None) -> Report:
-        by_name = {report.name: report for report in reports}
-        if name is None and reports:
-            return min(reports, key=lambda report: (report.groups is not None, urgency(report)))
-        if name not in by_name:
-            raise LookupError(f"no monitor is named {name!r}{suggestion(name, by_name)}")
-        return by_name[name]
+    def _list(self) -> tuple[list[Report], list[Gate]]:
+        """A check is taken from its gate's answer, so that it agrees with the decision."""
+        source, reports = self._source, self._source.monitors()
+        gated = any(report.gate for report in reports)
+        gates = source.gates() if gated and isinstance(source, Client) else []
+        checks = {check.name: check for gate in gates for check in gate.checks}
+        return [checks.get(report.name, report) for report in reports], gates
 
     def _fetch(self, report: Report) -> _Shown:
         """Details cost the agent milliseconds, so they are asked for only after new rows."""
@@ -162,6 +171,19 @@ class View(w.VBox):  # type: ignore[misc]
             text = markup.notice(remark[0].upper() + remark[1:]) if remark else markup.Html()
         self._notice.value = text
         (self.add_class if self._problem else self.remove_class)("pw-offline")
+
+
+def _find(reports: list[Report], name: str | None) -> Report:
+    """The monitor of that name, the most urgent check of that gate, or the most urgent of all."""
+    by_name = {report.name: report for report in reports}
+    if name is None and reports:
+        return min(reports, key=lambda report: (report.groups is not None, urgency(report)))
+    if name in by_name:
+        return by_name[name]
+    if checks := [report for report in reports if report.gate == name]:
+        return min(checks, key=chart.urgency)
+    names = [*by_name, *(report.gate for report in reports if report.gate)]
+    raise LookupError(f"no monitor is named {name!r}{suggestion(name, names)}")
 
 
 def _parts(value: Any) -> Iterator[Any]:

@@ -1,83 +1,87 @@
-"""The figures and notes beside a chart."""
+"""The figures, warnings and notes beside a chart."""
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, TypeGuard
+from collections.abc import Iterator
 
 from pairwatch.reading import Details, Reading
-from pairwatch.registry import REGISTRY
-from pairwatch.report.chart.scale import percent
+from pairwatch.report.chart.labels import Labels, is_known, number
 
 SYMBOLS = {"crossed": "▲", "undecided": "●", "within": "✓", "warming": "○"}
-DISTANCES = tuple(
-    name for name, entry in REGISTRY.items() if entry.kind in ("distance", "dependence")
-)
+SYMBOLS |= {"fail": "✕", "wait": "●", "pass": "✓"}
+"""For a monitor's status and for a gate's decision."""
 
 
-def figures(reading: Reading, settings: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    """The numbers of a reading that are known, each with its label."""
-    yield "rows", f"{reading.n:,}"
-    low, high = reading.low, reading.high
-    width = high - low if low is not None and high is not None else 0
-    if reading.estimate is not None:
-        yield "estimate", number(reading.estimate, width)
-    if low is not None and high is not None:
-        yield f"{level(settings)} band", f"{number(low, width)} to {number(high, width)}"
-    if reading.threshold is not None:
-        yield "threshold", number(reading.threshold, width)
+def urgency(reading: Reading) -> int:
+    """Sorts crossed readings first, and those that are within their limits last."""
+    return ("crossed", "undecided", "warming", "within").index(reading.status)
+
+
+def figures(labels: Labels, details: Details) -> Iterator[tuple[str, str]]:
+    """The numbers of a reading that are known, each with its label, the data's own units first."""
+    reading = labels.reading
+    what, pair = labels.name, labels.arm_values()
+    if reading.change:
+        what, pair = labels.change(reading.change)
+    yield from ((f"{what}, {arm}", text) for arm, text in pair)
+    if estimate := labels.estimate():
+        yield "difference" if reading.difference else labels.name, estimate
+    if interval := labels.interval():
+        yield f"{labels.level} interval", interval
+    if details.limits:
+        yield "limits", labels.extent(*details.limits)
+    elif reading.threshold is not None and labels.is_distance:
+        yield "threshold", labels.value(reading.threshold, labels.width)
     if reading.p_value is not None:
         yield "p-value", "< 1e-12" if reading.p_value < 1e-12 else number(reading.p_value)
+    yield "rows", f"{reading.n:,}"
     if reading.onset is not None:
         yield "onset near row", f"{reading.onset:,}"
 
 
-def notes(
-    reading: Reading, details: Details, settings: Mapping[str, Any], columns: Sequence[str]
-) -> Iterator[str]:
+def warnings(reading: Reading) -> list[tuple[str, str]]:
+    """Each doubt's finding and its advice. The first release gave them as one text."""
+    if not reading.doubts and reading.warning:
+        return [("", reading.warning)]
+    return [(f"{doubt.finding}.", f"{doubt.advice}.") for doubt in reading.doubts]
+
+
+def without_warning(verdict: str, reading: Reading) -> str:
+    """A verdict that is shown above its `warnings`, and so need not repeat the first."""
+    return verdict.removesuffix(f" Warning: {reading.doubts[0].finding}." if reading.doubts else "")
+
+
+def notes(labels: Labels, details: Details) -> Iterator[str]:
     """What a reader needs to know so as not to misread the chart."""
+    reading, settings = labels.reading, labels.settings
     low, high, null = reading.low, reading.high, details.null
-    if reading.ranking and len(columns) > 1:
-        names = ", ".join(column(columns, k) for k in reading.ranking[:5])
+    if reading.ranking and len(labels.columns) > 1:
+        names = ", ".join(map(labels.column, reading.ranking[:5]))
         yield f"Columns that moved most (a hint, not a test): {names}."
     if reading.window_start:
         yield f"The figures describe the rows after {reading.window_start:,}."
+    if is_known(low) != is_known(high):
+        diluted = reading.crossed_at and settings["mode"] == "watch"
+        yield f"The band is open {'above' if is_known(low) else 'below'}: " + (
+            "rows from before the change may dilute it, so only its least size is known."
+            if diluted
+            else "there are too few rows to bound that side yet."
+        )
     if (reading.block or 1) > 1:
         yield f"Rows are averaged in blocks of {reading.block:,}, against serial dependence."
     if settings["boundary"] == "martingale" and reading.threshold is None:
         yield f"The martingale test has no threshold: it crosses at p ≤ {settings['alpha']:g}."
-    if (
-        reading.crossed_at
-        and is_known(low)
-        and is_known(high)
-        and is_known(null)
-        and low <= null <= high
-    ):
+    holds_null = is_known(low) and is_known(high) and is_known(null) and low <= null <= high
+    if by_tails(reading):
+        yield "The test of the tails has crossed. It needs no estimate above the threshold."
+    elif reading.crossed_at and holds_null:
         yield "The band still holds the null: the test can be sharper, and a crossing is kept."
-    if settings["statistic"] in DISTANCES and (reading.estimate or 0) < 0:
+    if labels.is_distance and (reading.estimate or 0) < 0:
         yield "The estimate is unbiased, so it can fall below 0."
+    if details.percentiles and not reading.is_rate:
+        yield (
+            f"The percentiles describe the latest {details.percentiles.rows:,} rows and are no "
+            "test: the band holds for each percentile by itself."
+        )
 
 
-def column(columns: Sequence[str], index: int) -> str:
-    return shorten(columns[index], 40) if index < len(columns) else f"column {index}"
-
-
-def shorten(text: str, length: int) -> str:
-    """One line of printable text."""
-    text = "".join(c if c.isprintable() else " " for c in text)
-    return text if len(text) <= length else text[: length - 1] + "…"
-
-
-def number(value: float, width: float = 0) -> str:
-    """Three digits, or as many as resolve a band of this width."""
-    ratio = abs(value) / width if width > 0 else 0
-    digits = min(3 + int(math.log10(ratio)), 15) if 1 <= ratio < math.inf else 3
-    whole = 10 ** (digits - 1) <= abs(value) < 1e13
-    return f"{value:,.0f}" if whole else f"{value:,.{digits}g}".replace("e-0", "e-")
-
-
-def level(settings: Mapping[str, Any]) -> str:
-    return percent(1 - settings["alpha"] / settings["family"])
-
-
-def is_known(value: float | None) -> TypeGuard[float]:
-    return value is not None and math.isfinite(value)
+def by_tails(reading: Reading) -> bool:
+    return reading.change is not None and reading.change.tested

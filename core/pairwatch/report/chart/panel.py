@@ -20,9 +20,10 @@ class Style(NamedTuple):
 
 
 COLOURS = {"blue": "#1f6fc5", "amber": "#b86200", "red": "#cf2233", "grey": "#6b7480"}
-
+COLOURS |= {"green": "#19773a", "text": "#1f2328"}
 
 STYLES = {
+    "allowed": Style("green", fill=0.11),
     "band": Style("blue", fill=0.2),
     "crossed": Style("red", fill=0.07),
     "window": Style("grey", 6),
@@ -35,8 +36,14 @@ STYLES = {
     "clearing": Style("grey", marker="circle"),
     "first": Style("blue", fill=0.45),
     "second": Style("amber", 1.8),
+    "x": Style("blue", 2, "dashed"),
+    "y": Style("amber", 2),
+    "level": Style("red", 1.8, "dotted"),
+    "interval": Style("blue", 7),
+    "outside": Style("red", 7),
+    "point": Style("text", marker="circle"),
 }
-"""In the order of drawing. No two differ by colour alone."""
+"""In the order of drawing. No two of one chart differ by colour alone."""
 
 
 @dataclass(frozen=True)

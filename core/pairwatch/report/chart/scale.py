@@ -33,7 +33,7 @@ class Scale:
             step = next(unit * m for m in (1, 2, 5, 10, 20) if unit * m >= least)
             steps = range(math.ceil(self.low / step - 1e-9), math.floor(self.high / step) + 1)
             values = [step * k for k in steps]
-        return {self.place(value): (label or _tick)(value) for value in values}
+        return {self.place(value): (label or tick)(value) for value in values}
 
     def _decades(self, gap: float) -> list[float]:
         if not self.knee:
@@ -52,7 +52,7 @@ class Scale:
         return math.asinh(value / self.knee) if self.knee else value
 
 
-def _tick(value: float) -> str:
+def tick(value: float) -> str:
     for suffix, unit in (("G", 1e9), ("M", 1e6), ("k", 1e3)):
         if unit <= abs(value) < 1e3 * unit and len(text := f"{value / unit:.14g}") < 6:
             return text + suffix
@@ -61,6 +61,14 @@ def _tick(value: float) -> str:
 
 def percent(share: float) -> str:
     return f"{100 * share:.12g}%"
+
+
+def around(low: float, high: float, knee: float | None = None) -> Scale:
+    """A range with a little room at both ends."""
+    if high - low <= 1e-12 * max(abs(high), 1e-200):
+        return Scale(low - (abs(low) / 10 or 1), high + (abs(high) / 10 or 1))
+    scale = Scale(low, high, knee)
+    return Scale(scale.value(-0.06), scale.value(1.05), knee)
 
 
 def steady(low: float, high: float, bits: int) -> Scale:
