@@ -121,7 +121,7 @@ def rows(record: Any, fields: Fields = None) -> list[Any] | Fault:
     traces = _parse(record) if record is None or type(record) is bytes else _convert(record)
     if isinstance(traces, Fault):
         return traces
-    build = _whole if fields is None or WHOLE in fields else _Projection.of(fields).rows
+    build = cut.rows if (cut := _projection(fields)) else _whole
     found: list[Any] = []
     for batch in traces.resource_spans:
         spans: list[Any] = []
@@ -132,6 +132,11 @@ def rows(record: Any, fields: Fields = None) -> list[Any] | Fault:
         if spans:
             found += build(spans, batch.resource.attributes)
     return found
+
+
+def blank(fields: Fields) -> Any:
+    """A row without values, of the same kind as the others."""
+    return cut.kind() if (cut := _projection(fields)) else {}
 
 
 def _parse(record: bytes | None) -> Any:
@@ -181,16 +186,11 @@ class _Projection:
     """Rows with only some fields. An attribute stands under the one key that spells its path."""
 
     def __init__(self, fields: frozenset[str]) -> None:
-        self._kind = projection.struct_of(fields)
+        self.kind = projection.struct_of(fields)
         self._sources = [_source(key) for key in sorted(fields)]
         self._of_span, self._of_resource = (
             {name for head, name in self._sources if head == wanted and name} for wanted in NESTED
         )
-
-    @staticmethod
-    @lru_cache(maxsize=256)
-    def of(fields: frozenset[str]) -> "_Projection":
-        return _Projection(fields)
 
     def rows(self, spans: Sequence[Any], resource: Any) -> Iterable[Any]:
         shared = _some(self._of_resource, resource)
@@ -208,7 +208,12 @@ class _Projection:
                 columns.append(own[name])
             else:
                 columns.append(repeat(shared.get(name) if head == "resource" else None, len(spans)))
-        return map(self._kind, *columns)
+        return map(self.kind, *columns)
+
+
+@lru_cache(maxsize=256)
+def _projection(fields: Fields) -> _Projection | None:
+    return None if fields is None or WHOLE in fields else _Projection(fields)
 
 
 def _source(key: str) -> tuple[str, str]:

@@ -1,6 +1,6 @@
 """How the records of a topic become rows."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -59,9 +59,26 @@ class Shape:
 
     def rows(self, records: Iterable[Any], faults: Mapping[int, Fault], fields: Fields) -> Rows:
         """Split decoded records, or for OTLP raw ones too, until there are `BATCH_ROWS` rows."""
-        if self.format:
-            return _collect(lambda record: otlp.rows(record, fields), records, faults)
-        return _collect(self._each.rows, records, faults)
+        rows = Rows([], [], {}, set())
+        for at, record in enumerate(records):
+            found = faults.get(at) or self._split(record, fields)
+            if isinstance(found, Fault) or not found:
+                if isinstance(found, Fault):
+                    rows.faults[len(rows.values)] = found
+                else:
+                    rows.empty.add(len(rows.values))
+                found = [otlp.blank(fields) if self.format else {}]
+            rows.values.extend(found)
+            rows.origins.extend([at] * len(found))
+            if len(rows.values) >= BATCH_ROWS:
+                break
+        return rows
+
+    def _split(self, record: Any, fields: Fields) -> list[Any] | Fault:
+        try:
+            return otlp.rows(record, fields) if self.format else self._each.rows(record)
+        except RecursionError:
+            return Fault(TOO_DEEP, "it is nested too deeply")
 
     @cached_property
     def _each(self) -> Each:
@@ -86,24 +103,3 @@ def recognised(record: Any) -> Shape | None:
         if found and not isinstance(found, Fault):
             return Shape(format=OTLP)
     return None
-
-
-def _collect(
-    split: Callable[[Any], list[Any] | Fault], records: Iterable[Any], faults: Mapping[int, Fault]
-) -> Rows:
-    rows = Rows([], [], {}, set())
-    for at, record in enumerate(records):
-        try:
-            found = faults.get(at) or split(record)
-        except RecursionError:
-            found = Fault(TOO_DEEP, "it is nested too deeply")
-        if isinstance(found, Fault):
-            rows.faults[len(rows.values)], found = found, [{}]
-        elif not found:
-            rows.empty.add(len(rows.values))
-            found = [{}]
-        rows.values.extend(found)
-        rows.origins.extend([at] * len(found))
-        if len(rows.values) >= BATCH_ROWS:
-            break
-    return rows
