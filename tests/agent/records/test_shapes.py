@@ -15,6 +15,7 @@ from opentelemetry.proto.metrics.v1.metrics_pb2 import MetricsData
 from opentelemetry.trace import SpanKind
 
 from pairwatch_agent.records import paths, projection, shapes
+from pairwatch_agent.records.advice import advice
 from pairwatch_agent.records.decoding import MAX_ROWS
 from pairwatch_agent.records.formats.decoder import Formats
 from pairwatch_agent.records.shapes import Shape, recognised, rows_of
@@ -208,3 +209,19 @@ def test_what_is_not_spans_is_named():
 )
 def test_a_record_in_another_format_names_the_fix(record, fix):
     assert fix in batch_of([record], ["a"])[0].faults[0].detail
+
+
+@pytest.mark.parametrize(
+    ("record", "texts", "reason", "ending"),
+    [
+        ({"a": {"e": [{"v": 1}]}}, ["a.e.v"], "missing", "[topics.t] each = 'a.e'"),
+        ({"a": [1], "b": [2], "c": 1}, ["a", "b", "c"], "wrong_length", "each = ['a', 'b']"),
+        ([{"v": 1}], ["v"], "missing", "each = '.'"),
+        (otlp_json([Service("1").span(1)]), ["duration_ms"], "missing", 'format = "otlp"'),
+        ({"a": [1]}, ["a", "a[3]", "b"], "missing", None),
+    ],
+    ids=["objects", "numbers", "itself", "spans", "neither"],
+)
+def test_a_shape_that_was_not_set_is_proposed(record, texts, reason, ending):
+    words = advice(batch_of([record], texts)[0], 0, reason, texts)
+    assert words.endswith(ending) if ending else not words
