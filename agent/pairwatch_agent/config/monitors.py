@@ -12,6 +12,7 @@ from pairwatch_agent.config import routing
 from pairwatch_agent.config.document import Table
 from pairwatch_agent.config.kafka import TOPIC
 from pairwatch_agent.config.routing import GROUPING_KEYS, ROUTING_KEYS, Condition, Grouping, Join
+from pairwatch_agent.config.start import Start, parse_start
 from pairwatch_agent.errors import UserError
 from pairwatch_agent.records.shapes import Shape
 
@@ -20,7 +21,7 @@ _SETTINGS = tuple(setting.name for setting in fields(Settings))
 MAX_CHECKS = 32
 _STREAM = ("name", "topic", "stale_after", *ROUTING_KEYS)
 _VALUES = ("x", "y", "categories", "reference")
-MONITOR_KEYS = (*_STREAM, *_VALUES, *_SETTINGS)
+MONITOR_KEYS = (*_STREAM, "start_at", *_VALUES, *_SETTINGS)
 _OF_GATE = (*(key for key in _STREAM if key not in GROUPING_KEYS), "alpha", "split")
 GATE_KEYS = (*_OF_GATE, "check")
 """The keys of a `[[gate]]` that `parse_gate` reads."""
@@ -48,6 +49,7 @@ class Definition:
     """None where each record holds a whole row."""
     filter: tuple[Condition, ...] = ()
     grouping: Grouping | None = None
+    start_at: Start | None = None
     shapes: Mapping[str, Shape] = field(default_factory=dict, hash=False)
     """By topic, where a record is not one row."""
     named: frozenset[str] = frozenset()
@@ -79,6 +81,11 @@ class Definition:
     def per_partition(self) -> bool:
         """Whether replicas can each take some of its partitions."""
         return self.join is None or self.join.per_partition
+
+    @property
+    def records_per_row(self) -> int:
+        """2 where single records are joined into pairs, and otherwise 1."""
+        return 2 if self.join else 1
 
     @property
     def live_arms(self) -> tuple[str, ...]:
@@ -217,5 +224,6 @@ def _monitor(table: Table, shared: Mapping[str, Any], folder: Path) -> Definitio
         join=join,
         filter=routing.parse_filter(table),
         grouping=routing.parse_grouping(table),
+        start_at=parse_start(table),
         named=frozenset(own),
     )
