@@ -64,6 +64,6 @@ def _process_kafka(base):
 def kafka(tmp_path_factory):
     """The real broker, running. Mark its tests `xdist_group("kafka")`, so that they share one."""
     node = _process_kafka(tmp_path_factory.getbasetemp())
-    if node.process is None or node.process.poll() is not None:
+    if not node.running:
         node.start()
     return node

@@ -1,4 +1,4 @@
-"""A real Apache Kafka for tests, with a plain listener and a SASL_SSL one on the same node."""
+"""A real Apache Kafka for tests: one node with a plain and a SASL_SSL listener, or three nodes."""
 
 import os
 import shutil
@@ -23,6 +23,12 @@ from tools import kafka as launcher
 
 USER, PASSWORD = "watcher", "password-for-tests"
 _STORE_PASSWORD = "store-for-tests"
+_SETTINGS = {
+    "auto.create.topics.enable": "false",
+    "group.min.session.timeout.ms": "1000",
+    "log.cleaner.backoff.ms": "500",
+}
+_QUIET_CLUSTER = {"num.io.threads": "2", "num.network.threads": "1", "background.threads": "2"}
 
 
 def require_kafka():
@@ -34,34 +40,8 @@ def require_kafka():
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(problem)
 
 
-class RealKafka(launcher.Node):
-    """`start`, `stop`, `kill` and `restart` keep the ports and the data. Topics are never implied.
-
-    `secure_address` takes PLAIN with `USER` and `PASSWORD`, and SCRAM, under `certificate`.
-    """
-
-    def __init__(self, folder, settings=None):
-        secure_port = launcher.free_port()
-        self.secure_address = f"127.0.0.1:{secure_port}"
-        self.certificate = _certificate(folder)
-        login = "org.apache.kafka.common.security.{}LoginModule required {};"
-        own = {
-            "auto.create.topics.enable": "false",
-            "group.min.session.timeout.ms": "1000",
-            "log.cleaner.backoff.ms": "500",
-            "ssl.keystore.location": "broker.p12",
-            "ssl.keystore.type": "PKCS12",
-            "ssl.keystore.password": _STORE_PASSWORD,
-            "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512",
-            "listener.name.sasl_ssl.plain.sasl.jaas.config": login.format(
-                "plain.Plain", f'user_{USER}="{PASSWORD}"'
-            ),
-            "listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config": login.format(
-                "scram.Scram", ""
-            ),
-        }
-        listeners = {"SASL_SSL": secure_port}
-        super().__init__(folder, launcher.free_port(), listeners, own | (settings or {}))
+class Client:
+    """What tests ask of a node or a cluster."""
 
     def start(self):
         super().start()
@@ -78,7 +58,7 @@ class RealKafka(launcher.Node):
     def topic(self, name=None, partitions=4, config=None):
         """Make a topic, and give its name once every partition can be written to."""
         name = name or f"t-{uuid.uuid4().hex[:8]}"
-        new = NewTopic(name, partitions, 1, config=config or {})
+        new = NewTopic(name, partitions, -1, config=config or {})
         self.admin.create_topics([new])[name].result(60)
         self._wait_for(name, partitions)
         return name
@@ -134,6 +114,58 @@ class RealKafka(launcher.Node):
                 consumer.close()
 
         wait_until(served, f"the partitions of {topic}")
+
+
+class RealKafka(Client, launcher.Node):
+    """`start`, `stop`, `kill` and `restart` keep the ports and the data. Topics are never implied.
+
+    `secure_address` takes PLAIN with `USER` and `PASSWORD`, and SCRAM, under `certificate`.
+    """
+
+    def __init__(self, folder, settings=None):
+        secure_port = launcher.free_port()
+        self.secure_address = f"127.0.0.1:{secure_port}"
+        self.certificate = _certificate(folder)
+        login = "org.apache.kafka.common.security.{}LoginModule required {};"
+        own = {
+            **_SETTINGS,
+            "ssl.keystore.location": "broker.p12",
+            "ssl.keystore.type": "PKCS12",
+            "ssl.keystore.password": _STORE_PASSWORD,
+            "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512",
+            "listener.name.sasl_ssl.plain.sasl.jaas.config": login.format(
+                "plain.Plain", f'user_{USER}="{PASSWORD}"'
+            ),
+            "listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config": login.format(
+                "scram.Scram", ""
+            ),
+        }
+        listeners = {"SASL_SSL": secure_port}
+        super().__init__(folder, launcher.free_port(), listeners, own | (settings or {}))
+
+
+class RealCluster(Client, launcher.Cluster):
+    """Three nodes. `start` brings back those that are down."""
+
+    def __init__(self, folder, settings=None):
+        ports = [launcher.free_port() for _ in range(3)]
+        super().__init__(folder, ports, _SETTINGS | _QUIET_CLUSTER | (settings or {}))
+
+    def partitions(self, topic):
+        """As a new client hears of them, with `leader` and `isrs`."""
+        admin = AdminClient(self.properties())
+        return admin.list_topics(topic, timeout=60).topics[topic].partitions
+
+    def leader(self, topic, partition=0):
+        return self.nodes[self.partitions(topic)[partition].leader - 1]
+
+    def in_sync(self, *topics):
+        """Wait until every node has all of these topics, so that any one may die."""
+        for topic in topics:
+            wait_until(
+                lambda t=topic: all(len(p.isrs) == 3 for p in self.partitions(t).values()),
+                f"the replicas of {topic}",
+            )
 
 
 def _certificate(folder):
