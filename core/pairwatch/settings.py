@@ -145,7 +145,7 @@ class Settings:
         "auto", _BLOCK, "rows averaged into one observation, against serial dependence"
     )
     weights: str = _setting(
-        "data",
+        "joint",
         _choice("joint", "data", "polynomial", "exponential"),
         "SAGE's one joint level, or its shares of alpha: data, polynomial or exponential",
     )

@@ -3,6 +3,7 @@
 import csv
 from contextlib import contextmanager
 from functools import cache
+from importlib.resources import files
 from itertools import accumulate, count
 from pathlib import Path
 from unittest import mock
@@ -11,7 +12,9 @@ import numpy as np
 from scipy import signal, stats
 
 from pairwatch import Monitor
-from pairwatch.boundaries import gaussian, martingale, sage
+from pairwatch.boundaries import counts, gaussian, martingale, sage
+from pairwatch.shards.merger import ShardMerger
+from pairwatch.shards.shard import Calibration, Shard
 from pairwatch.statistics.ustatistic import bands
 
 DATA = Path(__file__).parent / "data"
@@ -50,10 +53,18 @@ def narrowed(factor):
         true = getattr(owner, name)
         return mock.patch.object(owner, name, lambda *args: by * true(*args))
 
+    def reach(ball, *args):  # Its allowance for rare events is no multiple of a boundary.
+        unseen = true_reach(ball, args[0], 0.0, args[2])
+        radius = true_reach(ball, *args)
+        return factor * radius if radius == unseen else radius
+
+    paired_mean, true_reach = counts.paired_mean, bands.Ball._reach
     with (
         scaled(gaussian, "gamma_gm", factor),
         scaled(gaussian, "gamma_lil", factor),
+        mock.patch.object(counts, "paired_mean", lambda s, v, w: paired_mean(s / factor, v, w)),
         scaled(bands, "ndtri", factor),
+        mock.patch.object(bands.Ball, "_reach", reach),
         scaled(sage.Chernoff, "quantile", factor**2),
         mock.patch.object(martingale, "LOG_WEIGHTS", martingale.LOG_WEIGHTS + 4 * (1 - factor**2)),
     ):
@@ -104,3 +115,62 @@ def table(name):
     with (DATA / f"{name}.csv").open() as file:
         header, *rows = csv.reader(file)
     return dict(zip(header, np.array(rows, float).T, strict=True))
+
+
+def flight_delays():
+    """Neighbouring departures, as two arms."""
+    text = files("pairwatch_agent.demo").joinpath("flights.csv").read_text()
+    delays = np.array([row["dep_delay"] for row in csv.DictReader(text.splitlines())], float)
+    return delays[: len(delays) // 2 * 2].reshape(-1, 2).T
+
+
+def latencies(rng, n):
+    return rng.lognormal(4.6, 0.5, n)
+
+
+def more_errors(rng, n):
+    return [np.column_stack((latencies(rng, n), rng.random(n) < p)) for p in (0.001, 0.02)]
+
+
+def timeouts(rng, n, share=0.01):
+    return latencies(rng, n), np.where(rng.random(n) < share, 30_000, latencies(rng, n))
+
+
+def slow_tail(rng, n):
+    x, y = latencies(rng, (2, n))
+    return x, np.where(y > 278, 2 * y, y)
+
+
+def one_wider(rng, n):
+    x, y = rng.normal(size=(2, n, 64))
+    y[:, 17] *= 1.5
+    return x, y
+
+
+TAILS = {
+    "Beside a latency, errors go from 0.1% to 2%": (more_errors, 1),
+    "1% of requests time out": (timeouts, 0),
+    "The slowest 2% take twice as long": (slow_tail, 0),
+    "One of 64 columns is 1.5 times as spread": (one_wider, 17),
+}
+"""Changes to a few rows or to one column: how to draw n pairs, and the column that moved."""
+
+
+class Cluster:
+    """Shards and a merger that go through bytes at every step, as they do between processes."""
+
+    def __init__(self, empty, partitions, first=None):
+        self.empty, self.merger, self.calibration = empty, ShardMerger(first or empty), None
+        self.shards = {number: Shard(empty) for number in range(partitions)}
+
+    def update(self, *arms):
+        for number, shard in self.shards.items():
+            if self.calibration:
+                shard.adopt(self.calibration)
+            shard.update(*(arm[number :: len(self.shards)] for arm in arms))
+            self.shards[number] = Shard.from_bytes(self.empty, shard.to_bytes(), self.calibration)
+        if self.calibration is None and (proposal := self.merger.calibrate(self.shards)):
+            self.calibration = Calibration(self.empty, proposal)
+        self.merger.merge(self.shards, self.calibration)
+        self.merger = ShardMerger.from_bytes(self.empty, self.merger.to_bytes())
+        return self.merger.monitor.reading()

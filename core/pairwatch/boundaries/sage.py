@@ -1,4 +1,4 @@
-"""The SAGE boundary (Cai, Hu and Li, Theorem 5) with the small eigenvalues pooled."""
+"""The SAGE boundary (Cai, Hu and Li, Theorem 5): one joint level, or shares and a pooled rest."""
 
 import math
 from dataclasses import dataclass
@@ -8,12 +8,14 @@ import numpy as np
 from scipy.special import zeta
 
 from pairwatch.boundaries.gaussian import two_sided
+from pairwatch.boundaries.joint import JointLevel
 from pairwatch.rows.arrays import Floats
 from pairwatch.summaries.features import FeatureMoments
 from pairwatch.value import stored
 
 LEADS_FROM = 0.1
 REFRESH_AT = 1.25
+STEADY, STEADY_REFRESH_AT = 1.05, 1.6
 ETA, S = 1.5, 1.4
 LOG_ZETA = math.log(zeta(S))
 GRID = 1 / (1 + np.exp(-np.linspace(-8, 6, 71)))
@@ -40,7 +42,14 @@ class Spectrum:
         return cls(kept if len(kept) else np.ones(1), weights, moments.count, moments.sum_sq)
 
     def suits(self, moments: FeatureMoments) -> bool:
-        """Whether the moments have grown too little for a fresh decomposition to be due."""
+        """Whether the moments have grown too little for a fresh decomposition to be due.
+
+        The joint level moves smoothly with the spectrum, so it lasts longer if the trace is steady.
+        """
+        growth = moments.count / self.count
+        steady = self.weights == "joint" and growth <= STEADY_REFRESH_AT
+        if steady and moments.sum_sq <= STEADY * growth * self.sum_sq:
+            return True
         return (
             moments.count <= REFRESH_AT * self.count and moments.sum_sq <= REFRESH_AT * self.sum_sq
         )
@@ -53,6 +62,8 @@ class Spectrum:
     @cached_property
     def leading(self) -> list[tuple[float, float]]:
         """The eigenvalues that stand out, at most `n^(1/4)`, each with its share of alpha."""
+        if self.weights == "joint":
+            return []
         size = float(np.abs(self.values).sum())
         top = self.values[self.values >= LEADS_FROM * size][: int(self.count**0.25)]
         ranks = np.arange(1, len(top) + 1)
@@ -64,6 +75,10 @@ class Spectrum:
         return list(zip(top.tolist(), shares.tolist(), strict=True))
 
     @cached_property
+    def joint(self) -> JointLevel:
+        return JointLevel(self.values)
+
+    @cached_property
     def _tail(self) -> "Chernoff | None":
         rest = self.values[len(self.leading) :]
         return Chernoff(rest) if len(rest) else None
@@ -71,8 +86,10 @@ class Spectrum:
     def upsilon(self, n: int, m: int, alpha: float, boundary: str) -> float:
         """`n Upsilon(n)`: a bound on `sum lambda (W(n)^2 / n - 1)` for all `n >= m`.
 
-        The pooled sum is a martingale, so Doob's inequality bounds it on each epoch.
+        With shares, the pooled sum is a martingale, so Doob's inequality bounds it on each epoch.
         """
+        if self.weights == "joint":
+            return self.joint(n * two_sided(boundary, n, alpha, m) ** 2 - 1)
         bound, left = 0.0, 1.0
         for value, share in self.leading:
             bound += value * (n * two_sided(boundary, n, alpha * share, m) ** 2 - 1)

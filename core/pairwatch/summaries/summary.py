@@ -5,12 +5,13 @@ from typing import Any, overload
 
 from pairwatch.summaries.columns import ColumnSums
 from pairwatch.summaries.features import FeatureMoments, subsample_size
+from pairwatch.summaries.marginals import MarginalSums
 from pairwatch.value import stored, value
 
 GOLDEN = 0.6180339887498949
 
 
-@stored("Summary", features="cloud")
+@stored("Summary", "marginals", features="cloud")
 @value
 class Summary:
     """Sums over a stretch of rows. The parts that the statistic does not need are `None`."""
@@ -20,6 +21,7 @@ class Summary:
     """The sums of a nondegenerate estimator. They add and subtract; only it can read them."""
     features: FeatureMoments | None = None
     columns: ColumnSums | None = None
+    marginals: MarginalSums | None = None
 
     def __add__(self, later: "Summary") -> "Summary":
         return Summary(
@@ -27,6 +29,7 @@ class Summary:
             _add(self.linear, later.linear),
             _add(self.features, later.features),
             _add(self.columns, later.columns),
+            _add(self.marginals, later.marginals),
         )
 
     def __sub__(self, earlier: "Summary") -> "Summary":
@@ -36,6 +39,7 @@ class Summary:
             _less(self.linear, earlier.linear),
             _less(self.features, earlier.features),
             _less(self.columns, earlier.columns),
+            _less(self.marginals, earlier.marginals),
         )
 
     def absorb(self, later: "Summary", thin: bool) -> "Summary":
@@ -51,6 +55,7 @@ class Summary:
             _add(self.linear, later.linear),
             (self.features + features).compact(),
             _add(self.columns, later.columns),
+            _add(self.marginals, later.marginals),
         )
 
 

@@ -7,7 +7,7 @@ from pairwatch import Monitor
 from pairwatch.detectors.restarts import RestartedTest
 from pairwatch.detectors.watch import FIRST_SHARE
 from tests.core import oracle
-from tests.core.streams import at_most, crosses, fed, generators
+from tests.core.streams import assert_keeps_alpha, crosses, fed, generators
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +26,7 @@ def test_a_shift_after_a_million_quiet_pairs_is_found_soon_and_dated(quiet):
         monitor.update(x, y + 0.3)
         delays.append(monitor.reading().crossed_at - onset)
         errors.append(abs(monitor.reading().onset - onset))
-    assert 0 < np.median(delays) <= 3500
+    assert 0 < np.median(delays) <= 1800
     assert np.median(errors) < 500
 
 
@@ -64,9 +64,10 @@ def test_all_windows_ever_share_at_most_alpha():
     [("mmd", 2, {}), ("variance", 1, {"null": 2}), ("gmd", 1, {"null": 1.5})],
 )
 def test_false_alarms_stay_within_alpha(statistic, arms, settings):
-    rows = (rng.laplace(size=(arms, 30_000)) for rng in generators(30, 3))
-    alarms = sum(crosses(statistic, *r, mode="watch", **settings) for r in rows)
-    assert alarms <= at_most(30, 0.05)
+    def alarms(rng):
+        return crosses(statistic, *rng.laplace(size=(arms, 30_000)), mode="watch", **settings)
+
+    assert_keeps_alpha(alarms, detects=0.25, key=3)
 
 
 @pytest.mark.parametrize("scale", [0.6, 1.5])

@@ -78,6 +78,10 @@ def sage(boundary, sign, eigenvalues, trace, beta, n, alpha, m, eta, s):
     return (eta**0.25 + eta**-0.25) ** 2 / (2 * n) * bracket - trace / n
 
 
-def most_misses(runs, alpha=0.05):
-    """A count that a method of level `alpha` passes less than once in 1,000 simulations."""
+def most_misses(runs, detects, alpha=0.05):
+    """A count that a method of level `alpha` passes less than once in 1,000 simulations.
+
+    Nine times in ten it is passed by a true rate of `detects`.
+    """
+    assert stats.binom.sf(stats.binom.ppf(0.999, runs, alpha), runs, detects) >= 0.9
     return stats.binom.ppf(0.999, runs, alpha)

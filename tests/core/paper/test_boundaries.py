@@ -53,8 +53,9 @@ def test_sage_holds_for_a_known_chaos_and_catches_a_drift(boundary, weights):
         moved = brownian + np.outer(times, drift)
         return (moved**2 - times[:, None]) @ SIGNED.eigenvalues / times**2
 
-    assert (chaos([0] * 5) > upper).any(axis=1).sum() <= oracle.most_misses(runs)
-    assert (chaos([0] * 5) < lower).any(axis=1).sum() <= oracle.most_misses(runs)
+    still, limit = chaos([0] * 5), oracle.most_misses(runs, detects=0.075)
+    assert (still > upper).any(axis=1).sum() <= limit < (4 * still > upper).any(axis=1).sum()
+    assert (still < lower).any(axis=1).sum() <= limit < (4 * still < lower).any(axis=1).sum()
     # A drift of 0.01 is 20 standard deviations at the end, and the boundaries are under 9.
     assert (chaos([0.01, 0, 0, 0, 0]) > upper).any(axis=1).all()
     assert (chaos([0, 0.01, 0, 0, 0]) < lower).any(axis=1).all()

@@ -80,10 +80,11 @@ def test_identical_arms_never_reject():
 
 
 def test_a_signed_kernel_stays_between_its_boundaries():
-    runs, above, below = 100, 0, 0
+    runs, above, below, narrowed = 100, 0, 0, 0
     for x in np.random.default_rng(12).normal(size=(runs, 200)):
         run = list(paper.algorithm_2(x, signed, start=100, at=[100, 130, 160, 200]))
         above += any(each.estimate - 3 > each.threshold for each in run)
         below += any(each.estimate - 3 < each.lower_threshold for each in run)
+        narrowed += any(each.estimate - 3 > each.threshold / 10 for each in run)
         assert run[-1].low > 2.5
-    assert max(above, below) <= oracle.most_misses(runs)
+    assert max(above, below) <= oracle.most_misses(runs, detects=0.2) < narrowed

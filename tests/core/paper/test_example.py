@@ -57,7 +57,7 @@ def test_the_mmd_experiment_keeps_its_size_and_has_power():
     runs = 30
     result = two_sample.rejections(design.Design(replications=runs, growth=0.2), "Gaussian")
     for boundary in ("gm", "lil"):
-        assert result.size[boundary][-1] * runs <= oracle.most_misses(runs)
+        assert result.size[boundary][-1] * runs <= oracle.most_misses(runs, detects=0.35)
         assert result.power[boundary][-1] >= 0.9
         assert result.curve[boundary][0] < 0.2 < 0.9 < result.curve[boundary][-1]
 

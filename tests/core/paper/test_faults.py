@@ -20,7 +20,7 @@ def alarms(streams, kernel, null=0.0, **settings):
 def test_truncation_gives_false_alarms_in_many_columns(columns, fails):
     streams = np.random.default_rng(13).normal(size=(20, 100, 2 * columns))
     count = alarms(streams, paper.mmd(math.sqrt(2 * columns)), start=100)
-    assert count >= 18 if fails else count <= oracle.most_misses(20)
+    assert count >= 18 if fails else count <= oracle.most_misses(20, detects=0.42)
 
 
 @pytest.mark.parametrize(("subsample", "fails"), [(None, False), (2 / 3, True)])
@@ -28,7 +28,7 @@ def test_the_first_rows_give_false_alarms_when_both_arms_grow_noisier(subsample,
     streams = np.random.default_rng(14).normal(size=(20, 400, 2))
     streams[:, :60] *= 0.05
     count = alarms(streams, paper.mmd(1.0), start=300, at=[300, 350, 400], subsample=subsample)
-    assert count >= 18 if fails else count <= oracle.most_misses(20)
+    assert count >= 18 if fails else count <= oracle.most_misses(20, detects=0.42)
 
 
 def test_the_one_sided_set_finds_a_real_shift_but_does_not_cover_it():
@@ -45,4 +45,4 @@ def test_the_one_sided_set_finds_a_real_shift_but_does_not_cover_it():
         ]
     )
     assert (lows[:, -1] > 0).all()
-    assert (lows > truth).any(axis=1).sum() > oracle.most_misses(runs)
+    assert (lows > truth).any(axis=1).sum() > oracle.most_misses(runs, detects=0.25)

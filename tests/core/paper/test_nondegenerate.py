@@ -79,5 +79,5 @@ def test_sequences_keep_their_level_where_pointwise_intervals_do_not():
             run = list(paper.algorithm_1(x, paper.gmd, start=100, boundary=boundary, at=at))
             missed[boundary] += any(not each.low <= GMD <= each.high for each in run)
             ruled_out += run[-1].high < 1.25 * GMD  # 7.8 standard errors off; GM spans 3.1
-    assert missed["gm"] <= oracle.most_misses(runs) < missed["pointwise"]
+    assert missed["gm"] <= oracle.most_misses(runs, detects=0.2) < missed["pointwise"]
     assert ruled_out == 2 * runs

@@ -7,27 +7,7 @@ from pairwatch import InputError, Monitor
 from pairwatch.shards.merger import ShardMerger
 from pairwatch.shards.shard import Calibration, Shard
 from tests.core.cases import CASES
-from tests.core.streams import at_most, generators
-
-
-class Cluster:
-    """Shards and a merger that go through bytes at every step, as they do between processes."""
-
-    def __init__(self, empty, partitions, first=None):
-        self.empty, self.merger, self.calibration = empty, ShardMerger(first or empty), None
-        self.shards = {number: Shard(empty) for number in range(partitions)}
-
-    def update(self, *arms):
-        for number, shard in self.shards.items():
-            if self.calibration:
-                shard.adopt(self.calibration)
-            shard.update(*(arm[number :: len(self.shards)] for arm in arms))
-            self.shards[number] = Shard.from_bytes(self.empty, shard.to_bytes(), self.calibration)
-        if self.calibration is None and (proposal := self.merger.calibrate(self.shards)):
-            self.calibration = Calibration(self.empty, proposal)
-        self.merger.merge(self.shards, self.calibration)
-        self.merger = ShardMerger.from_bytes(self.empty, self.merger.to_bytes())
-        return self.merger.monitor.reading()
+from tests.core.streams import Cluster, assert_keeps_alpha
 
 
 @pytest.mark.parametrize("mode", ["experiment", "watch"])
@@ -85,10 +65,10 @@ def test_a_shard_of_another_layout_is_left_out():
 
 
 def test_shards_in_watch_mode_keep_alpha():
-    alarms = 0
-    for rng in generators(20, 4):
+    def alarms(rng):
         cluster = Cluster(Monitor("mmd", mode="watch"), 3)
         for _ in range(15):
             cluster.update(*rng.normal(size=(2, 700)))
-        alarms += cluster.merger.monitor.crossings > 0
-    assert alarms <= at_most(20, 0.05)
+        return cluster.merger.monitor.crossings > 0
+
+    assert_keeps_alpha(alarms, detects=0.3, key=4)

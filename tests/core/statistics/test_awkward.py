@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pairwatch import Monitor
-from tests.core.streams import at_most, crosses, fed, generators
+from tests.core.streams import assert_keeps_alpha, crosses, fed, generators
 
 COMPARISONS = ["variance", "gmd", "mmd", "energy"]
 
@@ -174,9 +174,12 @@ def test_the_one_column_of_twenty_that_moved_is_ranked_first(shift, scale):
 
 
 def test_heavy_tails():
-    pairs = [rng.standard_cauchy((2, 2500, 4)) for rng in generators(10, 14)]
-    assert sum(crosses("mmd", x, y) for x, y in pairs) <= at_most(10, 0.05)
-    assert all(crosses("mmd", x, y + 0.5) for x, y in pairs[:3])
+    def alarms(rng, shift=0):
+        x, y = rng.standard_cauchy((2, 2500, 4))
+        return crosses("mmd", x, y + shift)
+
+    assert_keeps_alpha(alarms, detects=0.3, key=14)
+    assert all(alarms(rng, shift=0.5) for rng in generators(3, 14))
 
 
 def test_embeddings():

@@ -94,7 +94,7 @@ def test_mmd_reaches_its_closed_form():
 
 def test_the_spectrum_and_threshold_are_those_of_the_gram_matrix():
     x, y = np.random.default_rng(5).normal(size=(2, 1500))
-    monitor, gram = fed("mmd", x, y, bandwidth=1), oracle.mmd_gram(x, y)
+    monitor, gram = fed("mmd", x, y, bandwidth=1, weights="data"), oracle.mmd_gram(x, y)
     values = np.linalg.eigvalsh((gram - oracle.u_statistic(gram)) / 1500)[::-1]
     details = monitor.details()
     np.testing.assert_allclose(details.eigenvalues[:3], values[:3], rtol=0.2)
@@ -162,5 +162,8 @@ def test_the_martingale_is_the_mixture_over_the_gram_matrix():
         grown = np.eye(100) + 0.16 * 4.0**-j * gram
         exponent = 100 - ones @ np.linalg.solve(grown, ones) - np.linalg.slogdet(grown)[1]
         mixture += np.exp(exponent / 2) / ((j + 1) * (j + 2))
-    monitor = fed("mmd", x, y + 0.8, boundary="martingale", start=100, bandwidth=1)
-    assert np.log(monitor.reading().p_value) == pytest.approx(-np.log(mixture), rel=0.02)
+    settings = {"boundary": "martingale", "start": 100, "bandwidth": 1}
+    alone, joint = (fed("mmd", x, y + 0.8, weights=w, **settings) for w in ("data", "joint"))
+    assert np.log(alone.reading().p_value) == pytest.approx(-np.log(mixture), rel=0.02)
+    # The tails have a fifth of alpha, and no evidence from the rows that chose their thresholds.
+    assert joint.reading().p_value == pytest.approx(alone.reading().p_value / 0.8, rel=1e-5)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.core.streams import at_most, crosses, fed, generators
+from tests.core.streams import assert_keeps_alpha, crosses, fed, generators
 
 
 def events(rng, chance, shape):
@@ -11,23 +11,33 @@ def events(rng, chance, shape):
 
 
 def test_independent_rare_events_are_not_called_dependent():
-    pairs = [events(rng, 0.02, (2, 4000)) for rng in generators(20, 1)]
-    assert sum(crosses("independence", x, y) for x, y in pairs) <= at_most(20, 0.05)
-    assert all(crosses("independence", x, np.maximum(x, y)) for x, y in pairs[:3])
+    assert_keeps_alpha(
+        lambda rng: crosses("independence", *events(rng, 0.02, (2, 4000))),
+        detects=0.3,
+        key=1,
+        narrow=0.3,
+    )
+    pairs = [events(rng, 0.02, (2, 4000)) for rng in generators(3, 1)]
+    assert all(crosses("independence", x, np.maximum(x, y)) for x, y in pairs)
 
 
 @pytest.mark.parametrize("statistic", ["covariance", "kendall", "spatial_kendall"])
 def test_nor_correlated(statistic):
-    rows = [events(rng, 0.02, (8000, 2)) for rng in generators(40, 2)]
-    assert sum(crosses(statistic, x, null=0, start=2000) for x in rows) <= at_most(40, 0.05)
-    assert crosses(statistic, np.maximum.accumulate(rows[0], axis=1), null=0, start=2000)
+    def alarms(rng):
+        return crosses(statistic, events(rng, 0.02, (8000, 2)), null=0, start=2000)
+
+    assert_keeps_alpha(alarms, detects=0.3, key=2, narrow=0.2)
+    rows = events(np.random.default_rng(2), 0.02, (8000, 2))
+    assert crosses(statistic, np.maximum.accumulate(rows, axis=1), null=0, start=2000)
 
 
 @pytest.mark.parametrize(("known", "live"), [(10_000, 500), (500, 10_000)])
 @pytest.mark.parametrize("statistic", ["energy", "gmd", "variance"])
 def test_either_side_of_a_reference_may_lack_them(statistic, known, live):
-    runs = ((events(rng, 0.001, live), events(rng, 0.001, known)) for rng in generators(15, 3))
-    assert sum(crosses(statistic, x, reference=r) for x, r in runs) <= at_most(15, 0.05)
+    def alarms(rng):
+        return crosses(statistic, events(rng, 0.001, live), reference=events(rng, 0.001, known))
+
+    assert_keeps_alpha(alarms, detects=0.4, key=3, narrow=0.05)
 
 
 @pytest.mark.parametrize("statistic", ["energy", "gmd", "variance", "mmd"])
@@ -40,5 +50,6 @@ def test_no_errors_so_far_is_no_pass_but_equal_outputs_are(statistic):
 
 
 def test_the_earliest_start_raises_no_flood():
-    pairs = (rng.normal(size=(2, 100)) for rng in generators(60, 5))
-    assert sum(crosses("gmd", x, y, start=2) for x, y in pairs) <= at_most(60, 0.05)
+    assert_keeps_alpha(
+        lambda rng: crosses("gmd", *rng.normal(size=(2, 100)), start=2), detects=0.2, key=5
+    )

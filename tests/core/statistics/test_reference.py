@@ -5,7 +5,7 @@ import pytest
 
 from pairwatch import InputError, Monitor, SettingError
 from tests.core import oracle
-from tests.core.streams import at_most, crosses, fed, generators
+from tests.core.streams import assert_keeps_alpha, crosses, fed
 
 
 def test_ten_million_rows_of_the_same_law_raise_no_alarm():
@@ -21,8 +21,11 @@ def test_ten_million_rows_of_the_same_law_raise_no_alarm():
 @pytest.mark.parametrize("statistic", ["mmd", "variance", "gmd"])
 def test_small_references_cause_no_false_alarms(statistic):
     """Taken for the population, 100 rows would be told from 5,000 of their law most of the time."""
-    runs = ((rng.normal(size=5000), rng.normal(size=100)) for rng in generators(40, 1))
-    assert sum(crosses(statistic, x, reference=r) for x, r in runs) <= at_most(40, 0.05)
+
+    def alarms(rng):
+        return crosses(statistic, rng.normal(size=5000), reference=rng.normal(size=100))
+
+    assert_keeps_alpha(alarms, detects=0.3, key=1, narrow=0.15)
 
 
 def test_the_estimate_is_the_two_sample_statistic():

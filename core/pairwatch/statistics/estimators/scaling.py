@@ -35,7 +35,7 @@ class Scaling:
     def robust(cls, rows: Floats, text: tuple[int, ...]) -> "Scaling":
         """Each column on its own scale, and compressed if it needs that."""
         numbers = np.delete(rows, text, axis=1)
-        centre, scale = _centre_and_scale(numbers)
+        centre, scale = centre_and_scale(numbers)
         wild = (scale == 0) | ((np.abs(numbers - centre) > 3 * KNEE * scale).mean(axis=0) > 0.005)
         constant = 1e-6 * np.where(centre == 0, 1, np.maximum(np.abs(centre), 1e-200))
         return cls(
@@ -45,7 +45,7 @@ class Scaling:
     @classmethod
     def balanced(cls, rows: Floats, text: tuple[int, ...]) -> tuple["Scaling", float]:
         """Each column on its own scale, not compressed; and the geometric mean of the scales."""
-        centre, scale = _centre_and_scale(np.delete(rows, text, axis=1))
+        centre, scale = centre_and_scale(np.delete(rows, text, axis=1))
         unit = math.exp(np.log(scale[scale > 0]).mean()) if scale.any() else 1.0
         return cls(centre, np.where(scale > 0, scale, unit), text), unit
 
@@ -63,13 +63,23 @@ class Scaling:
 
     def __call__(self, *pieces: Floats) -> Floats:
         """These rows, one piece below the other. In single precision unless that would matter."""
+        return self.joined(*self.parts(*pieces))
+
+    def parts(self, *pieces: Floats) -> tuple[Floats, Floats | None]:
+        """The numeric columns, scaled but not compressed, and the codes of any text columns."""
         if not self.text:
             single = None if self._single is None else self._in_single(pieces, *self._single)
-            return self._bent(self._in_double(pieces) if single is None else single)
+            return self._in_double(pieces) if single is None else single, None
         rows = np.concatenate(pieces)
-        numbers = self._bent(self._in_double((np.delete(rows, self.text, axis=1),)))
-        bits = rows[:, self.text].astype(np.int64)[..., None] >> np.arange(BITS) & 1
-        return np.hstack((numbers, (2 * bits.reshape(len(rows), -1) - 1) * BIT_SIZE))
+        return self._in_double((np.delete(rows, self.text, axis=1),)), rows[:, self.text]
+
+    def joined(self, numbers: Floats, codes: Floats | None) -> Floats:
+        """The scaled rows of these parts. `numbers` is overwritten."""
+        numbers = self._bent(numbers)
+        if codes is None:
+            return numbers
+        bits = codes.astype(np.int64)[..., None] >> np.arange(BITS) & 1
+        return np.hstack((numbers, (2 * bits.reshape(len(codes), -1) - 1) * BIT_SIZE))
 
     @cached_property
     def _order(self) -> Literal["C", "F"]:
@@ -136,7 +146,7 @@ class Scaling:
         return scaled
 
 
-def _centre_and_scale(rows: Floats) -> tuple[Floats, Floats]:
+def centre_and_scale(rows: Floats) -> tuple[Floats, Floats]:
     """The median, and a typical gap between values; 0 for a constant column.
 
     Values at the median are left out, so a column that is mostly zeros keeps a scale.

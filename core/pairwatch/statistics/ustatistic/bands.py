@@ -14,6 +14,8 @@ from pairwatch.summaries.dependence import ALLOWANCE
 from pairwatch.summaries.features import FeatureMoments
 
 FEW = 100
+WEAK = 0.25
+"""The most correlation between neighbours that the joint level allows for without blocks."""
 
 
 class GaussianBand:
@@ -95,7 +97,7 @@ class Ball:
             fixed = self._reach(self._reference.count, bound, alpha)
             trace = max(trace, self._reference.trace / model.block)
         alpha *= share
-        bound = 1 + upsilon(model, self._spectrum, n, alpha)
+        bound = 1 + upsilon(model, self._spectrum, n, alpha, allowance(model, self._moments))
         # The trace is itself estimated, and is lowest when the mean strays most.
         return self._reach(n, trace * bound * (1 + bound / n), alpha) + fixed
 
@@ -115,8 +117,22 @@ def distance(model: Model, features: Features, moments: FeatureMoments) -> tuple
     return features.unit * (squared - bias), features.unit * squared
 
 
-def upsilon(model: Model, spectrum: Spectrum, n: int, alpha: float) -> float:
-    """The SAGE boundary `n Upsilon(n)` for a trace of 1, with the allowance for blocks."""
+def upsilon(model: Model, spectrum: Spectrum, n: int, alpha: float, wider: float) -> float:
+    """The SAGE boundary `n Upsilon(n)` for a trace of 1, if variances are `wider` times larger."""
     m = min(model.start // model.block, n)
-    bound = spectrum.upsilon(n, m, alpha, model.plan.settings.boundary)
-    return bound if model.block == 1 else ALLOWANCE * bound + (ALLOWANCE - 1)
+    return wider * spectrum.upsilon(n, m, alpha, model.plan.settings.boundary) + (wider - 1)
+
+
+def allowance(model: Model, moments: FeatureMoments) -> float:
+    """By how much dependence between observations is taken to raise the variance of their mean.
+
+    The joint level has no slack for dependence too weak for the warm-up to notice, so it allows for
+    what the window shows. A correlation `r` that fades geometrically adds `2 r`, and the leading
+    feature has about half as much again as all together. A real change also looks like
+    dependence, which is why there is a limit.
+    """
+    if model.block > 1:
+        return ALLOWANCE
+    if model.plan.settings.weights != "joint" or not moments.sum_sq > 0:
+        return 1.0
+    return 1 + 3 * min(max(1 - moments.sq_diffs / (2 * moments.sum_sq), 0.0), WEAK)

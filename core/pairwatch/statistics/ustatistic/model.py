@@ -23,6 +23,7 @@ from pairwatch.statistics.ustatistic.null_tests import MartingaleTest, SageTest
 from pairwatch.summaries.columns import ColumnSums
 from pairwatch.summaries.dependence import MIN_BLOCKS, DependenceCheck
 from pairwatch.summaries.features import FeatureMoments, subsample_size
+from pairwatch.summaries.marginals import MarginalSums
 from pairwatch.summaries.moments import block_means
 from pairwatch.summaries.summary import GOLDEN, Summary
 from pairwatch.value import stored
@@ -55,7 +56,16 @@ class UStatistic(Model):
         return self.features.psi(x, y, None).vectors.reshape(len(rows), -1)
 
     def summarise(self, rows: RowsView, carry: Carry) -> tuple[Summary, Carry]:
-        x, y = self._scaled(rows)
+        return self._summarised(rows, *self._scaled(rows), carry, None)
+
+    def _summarised(
+        self,
+        rows: RowsView,
+        x: Floats,
+        y: Floats | None,
+        carry: Carry,
+        marginals: MarginalSums | None,
+    ) -> tuple[Summary, Carry]:
         linear = moments = columns = linear_carry = features_carry = None
         if self.linear is not None:
             inputs = self._kernel_rows(rows, x, y)
@@ -70,7 +80,7 @@ class UStatistic(Model):
                 x, y = _steps(x), None if y is None else _steps(y)
             columns = ColumnSums.of(x, y, self.block)
         after = Carry(carry.rows + len(rows), linear_carry, features_carry)
-        return Summary(len(rows), linear, moments, columns), after
+        return Summary(len(rows), linear, moments, columns, marginals), after
 
     def estimate(self, summary: Summary) -> float | None:
         if self.features and summary.features is not None and summary.features.count > 1:

@@ -1,0 +1,1 @@
+"""The error rates, power and delays that the method's page quotes."""
