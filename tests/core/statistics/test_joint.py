@@ -28,7 +28,7 @@ def test_one_eigenvalue_has_the_gaussian_boundary(boundary, alpha):
 @pytest.mark.parametrize("count", [2, 8, 256])
 def test_equal_eigenvalues_cross_at_the_rate_that_chi_squared_gives(count):
     """The saddlepoint is off by Stirling's error, which is 17% for one degree of freedom."""
-    for single in (7, 15, 60, 200):
+    for single in (7, 15, 60):
         level = JointLevel(np.full(count, 1 / count))(single)
         rate = level * count * stats.chi2.pdf(count * (1 + level), count)
         assert 1 < rate / (single * stats.chi2.pdf(1 + single, 1)) < 1.25

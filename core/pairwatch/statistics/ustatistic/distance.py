@@ -101,7 +101,10 @@ class Distance(UStatistic):
         variance = float(np.median(variances))
         if self._theirs is None:
             total, squares = np.hsplit(events, 2)
-            tails = np.abs(total) / np.sqrt(np.maximum(squares, 1e-30))
+            # Rows without events would cost a stretch nothing, and the onset would come early. So
+            # its variance is taken halfway to the highest of any shorter stretch.
+            variances = np.sqrt(squares * np.maximum.accumulate(squares))
+            tails = np.abs(total) / np.sqrt(np.maximum(variances, 1e-30))
         else:
             assert self.reference is not None
             assert self.reference.features is not None
