@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pairwatch.rows.arrays import Floats
+from pairwatch.rows.rounding import SINGLE
 from pairwatch.statistics.estimators import counting
 from pairwatch.statistics.estimators.scaling import Scaling, centre_and_scale
 from pairwatch.summaries.marginals import MarginalSums
@@ -44,7 +45,8 @@ class Marginals:
         """From both arms' rows together, so that nothing depends on which arm is which."""
         numbers = np.delete(pooled, scaling.text, axis=1)
         centre, scale = centre_and_scale(numbers)
-        slack = np.where(scale > 0, 1e-3 * scale, np.where(centre, 5e-7 * np.abs(centre), 1e-12))
+        rounding = np.where(centre, 2 * SINGLE * np.abs(centre), 1e-12)
+        slack = np.where(scale > 0, rounding.clip(1e-3 * scale, 0.1 * scale), rounding)
         ordered = np.sort(numbers, axis=0)
         upper, lower = _upper_thresholds(ordered, slack), -_upper_thresholds(-ordered[::-1], slack)
         cuts = (np.vstack((upper + slack, lower - slack)) - scaling.centre) / scaling.scale
