@@ -221,3 +221,19 @@ def test_glue_s_frame_is_read_around_json_and_named_around_avro(formats):
     assert (plain, packed) == (PAIR, PAIR)
     assert [fault.reason for fault in faults] == ["schema_registry", "too_large", "invalid_payload"]
     assert "AWS Glue" in faults[0].detail
+
+
+def test_large_batches_of_several_schemas_keep_their_order(registry, formats):
+    other = record_type(note="string", x="long")
+    heads = tag(registry, PAIRS), tag(registry, other)
+    formats.fields["t"] = frozenset("x")
+    kinds = [
+        lambda at: heads[0] + avro({"x": at, "y": 0}),
+        lambda at: heads[1] + avro({"note": "é" * at, "x": at}, other),
+        lambda at: heads[0] + b"cut",
+        lambda at: json.dumps({"x": at}).encode(),
+    ]
+    found = read(formats, *(kinds[at % 4](at) for at in range(1000)))
+    expected = ["invalid_payload" if at % 4 == 2 else at for at in range(1000)]
+    assert [value["x"] if type(value) is dict else value.reason for value in found] == expected
+    assert found[:2] == [{"x": 0}, {"x": 1}]

@@ -2,21 +2,27 @@
 
 import base64
 import json
+from collections.abc import Sequence
 from contextlib import suppress
 from io import BytesIO
 from typing import Any
 
-from fastavro import parse_schema, schemaless_reader
+import numpy as np
+from fastavro import parse_schema, schemaless_reader, schemaless_writer
 from fastavro.read import LOGICAL_READERS
 from fastavro.schema import SchemaParseException, UnknownType
 
 from pairwatch_agent.records.connect import VARIABLE_SCALE, scaled
 from pairwatch_agent.records.formats.avro_bounds import guard
-from pairwatch_agent.records.formats.framing import Read
+from pairwatch_agent.records.formats.avro_cuts import cut
+from pairwatch_agent.records.formats.framing import BatchRead, Read
 from pairwatch_agent.records.formats.schema import Source
+from pairwatch_agent.records.projection import WHOLE, Fields
 
 _OURS = "pairwatch"
 """The one logical type that is left in a schema. It makes a value what JSON would hold."""
+_FEWEST = 100
+"""Fewer payloads are read faster one by one."""
 _NAMING = ("type", "name", "namespace", "symbols", "size")
 
 
@@ -34,22 +40,45 @@ _readers[f"bytes-{_OURS}"] = _readers[f"fixed-{_OURS}"] = _bytes
 _readers[f"record-{_OURS}"] = _variable_scale
 
 
+class _Reader(BatchRead):
+    def __init__(self, source: Source) -> None:
+        root, self._named = _essential(json.loads(source.text)), _imported(source)
+        # fastavro would parse any other root anew for each record, and without its references.
+        self._wrapped = not (isinstance(root, dict) and root["type"] == "record")
+        if self._wrapped:
+            root = {"type": "record", "name": "_root", "fields": [{"name": "", "type": root}]}
+        self._schema: Any = parse_schema(root, self._named)
+        self._check = guard(self._schema, self._named)
+
+    def __call__(self, payload: bytes) -> Any:
+        if self._check:
+            self._check(payload)
+        value = _read(payload, self._schema)
+        return value[""] if self._wrapped else value
+
+    def together(self, payloads: Sequence[bytes], fields: Fields) -> tuple[list[Any], list[int]]:
+        schema = self._schema
+        if self._check or self._wrapped or "logicalType" in schema or len(payloads) < _FEWEST:
+            return [], list(range(len(payloads)))
+        whole = fields is None or WHOLE in fields
+        kept = [field for field in schema["fields"] if whole or field["name"] in (fields or ())]
+        data, sound = cut(payloads, schema, self._named, {field["name"] for field in kept})
+        # What is left is one Avro array, but for the count before it and the zero after.
+        rows = {"type": "array", "items": {"type": "record", "name": "_row", "fields": kept}}
+        schemaless_writer(count := BytesIO(), "long", int(sound.sum()))
+        found = _read(
+            count.getvalue() + data + b"\0", schema | {"fields": [{"name": "", "type": rows}]}
+        )
+        return found[""], np.flatnonzero(~sound).tolist()
+
+
 def reader(source: Source) -> Read:
-    root, named = _essential(json.loads(source.text)), _imported(source)
-    # fastavro would parse any other root anew for each record, and without its references.
-    wrapped = not (isinstance(root, dict) and root["type"] == "record")
-    if wrapped:
-        root = {"type": "record", "name": "_root", "fields": [{"name": "", "type": root}]}
-    schema = parse_schema(root, named)
-    check = guard(schema, named)
+    return _Reader(source)
 
-    def read(payload: bytes) -> Any:
-        if check:
-            check(payload)
-        value: Any = schemaless_reader(BytesIO(payload), schema)
-        return value[""] if wrapped else value
 
-    return read
+def _read(payload: bytes, schema: Any) -> Any:
+    # Bad text is replaced, as in Java: a record's fate must not hang on who reads that field.
+    return schemaless_reader(BytesIO(payload), schema, handle_unicode_errors="replace")
 
 
 def _imported(source: Source) -> dict[str, Any]:

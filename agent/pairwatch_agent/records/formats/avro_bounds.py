@@ -13,7 +13,7 @@ from fastavro.io.binary_decoder import BinaryDecoder
 from pairwatch_agent.records.decoding import MAX_DEPTH
 
 _MOST_EMPTY_ITEMS = 100_000
-_WIDTHS = {"null": 0, "boolean": 1, "float": 4, "double": 8}
+WIDTHS = {"null": 0, "boolean": 1, "float": 4, "double": 8}
 
 
 def guard(schema: Any, named: dict[str, Any]) -> Callable[[bytes], None] | None:
@@ -23,7 +23,8 @@ def guard(schema: Any, named: dict[str, Any]) -> Callable[[bytes], None] | None:
     return lambda payload: _Walk(payload, named).skip(schema, 0)
 
 
-def _resolved(schema: Any, named: dict[str, Any]) -> tuple[str, Any]:
+def resolved(schema: Any, named: dict[str, Any]) -> tuple[str, Any]:
+    """The kind of a parsed schema, and its definition if it was only a name."""
     if isinstance(schema, list):
         return "union", schema
     if isinstance(schema, str):
@@ -31,7 +32,7 @@ def _resolved(schema: Any, named: dict[str, Any]) -> tuple[str, Any]:
     return schema["type"], schema
 
 
-def _children(kind: str, schema: Any) -> list[Any]:
+def children(kind: str, schema: Any) -> list[Any]:
     if kind in ("record", "error"):
         return [field["type"] for field in schema["fields"]]
     if kind in ("array", "map"):
@@ -40,20 +41,20 @@ def _children(kind: str, schema: Any) -> list[Any]:
 
 
 def _unbounded(schema: Any, named: dict[str, Any], within: tuple[str, ...]) -> bool:
-    kind, schema = _resolved(schema, named)
+    kind, schema = resolved(schema, named)
     if kind in ("record", "error"):
         if schema["name"] in within:
             return True
         within = (*within, schema["name"])
-    if any(_unbounded(child, named, within) for child in _children(kind, schema)):
+    if any(_unbounded(child, named, within) for child in children(kind, schema)):
         return True
     return kind == "array" and _empty(schema["items"], named)
 
 
 def _empty(schema: Any, named: dict[str, Any]) -> bool:
-    kind, schema = _resolved(schema, named)
+    kind, schema = resolved(schema, named)
     if kind in ("record", "error"):
-        return all(_empty(child, named) for child in _children(kind, schema))
+        return all(_empty(child, named) for child in children(kind, schema))
     return kind == "null" or (kind == "fixed" and schema["size"] == 0)
 
 
@@ -67,21 +68,21 @@ class _Walk:
     def skip(self, schema: Any, depth: int) -> None:
         if depth > MAX_DEPTH:
             raise RecursionError
-        kind, schema = _resolved(schema, self._named)
-        if kind in _WIDTHS or kind == "fixed":
-            self._file.read(schema["size"] if kind == "fixed" else _WIDTHS[kind])
+        kind, schema = resolved(schema, self._named)
+        if kind in WIDTHS or kind == "fixed":
+            self._file.read(schema["size"] if kind == "fixed" else WIDTHS[kind])
         elif kind in ("string", "bytes"):
             self._file.read(self._long())
         elif kind == "union":
             self.skip(schema[self._long()], depth)
         elif kind in ("record", "error"):
-            for child in _children(kind, schema):
+            for child in children(kind, schema):
                 self.skip(child, depth + 1)
         elif kind in ("array", "map"):
             for _ in self._each_item():
                 if kind == "map":
                     self.skip("string", depth)
-                self.skip(_children(kind, schema)[0], depth + 1)
+                self.skip(children(kind, schema)[0], depth + 1)
         else:
             self._long()
 

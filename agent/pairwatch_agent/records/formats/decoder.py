@@ -1,8 +1,9 @@
 """The choice of a decoder for each record."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from itertools import accumulate, takewhile
-from operator import call
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from pairwatch_agent.errors import UserError
 from pairwatch_agent.records import decoding, envelope
 from pairwatch_agent.records.batch import Batch, Offsets
 from pairwatch_agent.records.decoding import Decoded
-from pairwatch_agent.records.formats.framing import Read, framed, split
+from pairwatch_agent.records.formats.framing import BatchRead, Read, framed, split
 from pairwatch_agent.records.projection import Fields
 from pairwatch_agent.records.rejections import INVALID_PAYLOAD, TOO_DEEP, Fault
 from pairwatch_agent.records.shapes import Shape
@@ -106,7 +107,7 @@ class Formats:
     def _decode(self, topic: str, messages: Sequence[Message], fields: Fields) -> Decoded | None:
         if read := self._classes.get(topic):
             records = framed(messages)
-            return _read(records, [decoding.decode_one if r is None else read for r in records])
+            return _decoded(_read(read, records, fields))
         values = list(map(Message.value, messages))
         if self._registry is None:
             return decoding.decode(values, fields)
@@ -126,25 +127,41 @@ class Formats:
         readers[b""] = decoding.decode_one
         if all(readers[tag] is decoding.decode_one for tag in distinct):
             return decoding.decode(payloads, fields)
-        return _read(payloads, list(map(readers.__getitem__, tags)))
+        if len(distinct) == 1:
+            return _decoded(_read(readers[tags[0]], payloads, fields))
+        groups = defaultdict(list)
+        for tag, payload in zip(tags, payloads, strict=True):
+            groups[tag].append(payload)
+        found = {tag: iter(_read(readers[tag], own, fields)) for tag, own in groups.items()}
+        return _decoded([next(found[tag]) for tag in tags])
 
 
-def _read(payloads: Sequence[Any], readers: Sequence[Read]) -> Decoded:
-    if max(map(len, filter(None, payloads)), default=0) > decoding.MAX_RECORD_BYTES:
-        readers = [
-            decoding.too_large if len(payload or b"") > decoding.MAX_RECORD_BYTES else read
-            for payload, read in zip(payloads, readers, strict=True)
-        ]
-    values: list[Any] = []
-    remaining = map(call, readers, payloads)
-    while len(values) < len(payloads):
-        try:
-            values.extend(remaining)  # Keeps what came before a failure, and resumes after it.
-        except RecursionError:
-            values.append(Fault(TOO_DEEP, "it is nested too deeply"))
-        except Exception as error:  # The libraries raise many kinds, and some quote the record.
-            detail = f"it does not fit its schema ({type(error).__name__}); check its producer"
-            values.append(Fault(INVALID_PAYLOAD, detail))
+def _decoded(values: list[Any]) -> Decoded:
     if Fault not in set(map(type, values)):
         return Decoded(values, {})
     return Decoded(values, {at: v for at, v in enumerate(values) if type(v) is Fault})
+
+
+def _read(read: Read, payloads: Sequence[Any], fields: Fields) -> list[Any]:
+    """A value or a `Fault` for each payload."""
+    if isinstance(read, BatchRead) and max(map(len, payloads)) <= decoding.MAX_RECORD_BYTES:
+        with suppress(Exception):  # One by one, a failure costs only its own record.
+            values, left = read.together(payloads, fields)
+            for at in left:
+                values.insert(at, _value(read, payloads[at]))
+            return values
+    return [_value(read, payload) for payload in payloads]
+
+
+def _value(read: Read, payload: bytes | None) -> Any:
+    if payload is None:
+        return decoding.decode_one(None)
+    if len(payload) > decoding.MAX_RECORD_BYTES:
+        return decoding.too_large(payload)
+    try:
+        return read(payload)
+    except RecursionError:
+        return Fault(TOO_DEEP, "it is nested too deeply")
+    except Exception as error:  # The libraries raise many kinds, and some quote the record.
+        detail = f"it does not fit its schema ({type(error).__name__}); check its producer"
+        return Fault(INVALID_PAYLOAD, detail)

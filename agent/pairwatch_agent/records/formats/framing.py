@@ -1,5 +1,6 @@
 """How a record names its schema: by an id before the payload, or by a GUID in a header."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from operator import itemgetter
@@ -7,7 +8,8 @@ from typing import Any
 
 from confluent_kafka import Message
 
-from pairwatch_agent.records.envelope import headers_of as headers_of
+from pairwatch_agent.records.envelope import headers_of
+from pairwatch_agent.records.projection import Fields
 
 Read = Callable[[bytes], Any]
 """Turns a payload into a JSON value or a `Fault`. It may raise anything."""
@@ -15,6 +17,20 @@ Read = Callable[[bytes], Any]
 _HEADER = "__value_schema_id"
 _ID_BYTES = 1 + 4
 _TAG_BYTES = {0: _ID_BYTES, 1: 1 + 16}
+
+
+class BatchRead(ABC):
+    """A `Read` that is faster on many payloads at once."""
+
+    @abstractmethod
+    def __call__(self, payload: bytes) -> Any: ...
+
+    @abstractmethod
+    def together(self, payloads: Sequence[bytes], fields: Fields) -> tuple[list[Any], list[int]]:
+        """The values, with at least `fields`, but for the payloads at the indices that follow.
+
+        Those must be read one by one.
+        """
 
 
 def framed(messages: Sequence[Message]) -> list[bytes | None]:
