@@ -15,7 +15,7 @@ _PLAIN = re.compile(r"\s*+[+-]?\d*+\.?\d*+(?:[eE][+-]?\d+)?\s*")
 _TWO_WAYS = re.compile(r"\s*+[+-]?[1-9]\d{0,2}\.\d{3}(?:[eE][+-]?\d+)?\s*")
 _OCTET = r"(?:25[0-5]|2[0-4]\d|[01]?\d?\d)"
 _ADDRESS = re.compile(rf"\s*+{_OCTET}(?:\.{_OCTET}){{3}}\s*")
-_SAMPLE = 1_000
+_SAMPLE, _CONTEXT = 1_000, 200
 _FEW_ADORNED = _FEW_DOTTED = 2
 
 
@@ -38,8 +38,11 @@ class DecimalMark:
         self._doubted = False
         """Whether a 1.234.567 has come, which alone may as well be a stray."""
 
-    def respell(self, batch: RowBatch) -> None:
-        """Replace the texts that spell numbers in other ways than Python does."""
+    def respell(self, batch: RowBatch, context: Sequence[Sequence[str]]) -> None:
+        """Replace the texts that spell numbers in other ways than Python does.
+
+        The other columns of the whole rows in `context` may show how the file writes numbers.
+        """
         self._rows += len(batch.lines)
         texts = [self._texts(at, values) for at, values in enumerate(batch.cells)]
         if not self._marks:
@@ -71,7 +74,7 @@ class DecimalMark:
         for at, values in enumerate(batch.cells):
             if odd[at]:
                 batch.cells[at] = [
-                    self._read(value, readings[value], self._names[at], line, batch)
+                    self._read(value, readings[value], self._names[at], line, context)
                     if type(value) is str and value in odd[at]
                     else value
                     for value, line in zip(values, batch.lines, strict=True)
@@ -99,14 +102,16 @@ class DecimalMark:
                 self._numeric[at] = 2 * sum(map(_looks_numeric, sample)) >= len(sample)
         return [value for value in values if type(value) is str] if self._numeric[at] else []
 
-    def _read(self, text: str, both: Numeral, name: str, line: int, batch: RowBatch) -> Any:
+    def _read(
+        self, text: str, both: Numeral, name: str, line: int, context: Sequence[Sequence[str]]
+    ) -> Any:
         point, comma = both
         if (point is None and comma is None) or self._is_stray(text):
             return self._other(text, name, line)
         if point is None or comma is None or point == comma:
             return comma if point is None else point
         if not self._decimal and not self._marks:
-            self._marks.update(self._proofs(itertools.chain.from_iterable(batch.context)))
+            self._marks.update(self._proofs(itertools.chain.from_iterable(context[:_CONTEXT])))
         marks = {self._decimal} if self._decimal else self._marks
         # One stray 1,5 must not turn every 1.234 of an English file into a thousand.
         rash = marks == {","} and "." in text and not (self._decimal or self._european)

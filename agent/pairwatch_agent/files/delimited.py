@@ -38,7 +38,7 @@ def read_delimited(
                     "that hold the separator (for replay, --separator names another)"
                 )
             batch.cells = [_column(kept, place) for place in places]
-            batch.context = kept[:200]
+            batch.whole = kept
             yield batch
 
 
@@ -117,6 +117,7 @@ def _tidy(rows: list[Row], lines: Sequence[int], header: Header) -> tuple[list[R
     """Drop empty rows and repeats of the header, fill out short rows, and set long ones aside."""
     names = header.names.names
     size = len(names)
+    repeat = names if header.is_written else None
     firsts = set(map(str.strip, map(itemgetter(0), rows))) if all(rows) else {""}
     if set(map(len, rows)) == {size} and firsts.isdisjoint(("", names[0])):
         return rows, RowBatch([], lines)
@@ -124,7 +125,7 @@ def _tidy(rows: list[Row], lines: Sequence[int], header: Header) -> tuple[list[R
     for row, line in zip(rows, lines, strict=True):
         if not "".join(row).strip():
             continue
-        if row[0].strip() == names[0] and [cell.strip() for cell in row] == names:
+        if row[0].strip() == names[0] and [cell.strip() for cell in row] == repeat:
             continue
         if len(row) != size:
             # Spaces cannot show which field of a short row is the missing one.

@@ -1,72 +1,51 @@
 """Records of JSON Lines."""
 
-import json
+import re
 from collections.abc import Iterator, Sequence
-from typing import Any
 
-import msgspec
-
-from pairwatch_agent.files.nested import NestedColumn
 from pairwatch_agent.files.request import VALUES_PER_BATCH, RowBatch, Unreadable
+from pairwatch_agent.files.text import NOT_UTF8
+from pairwatch_agent.records.decoding import decode, decode_one
+from pairwatch_agent.records.rejections import INVALID_JSON
 from pairwatch_agent.records.values import shown
 
-_BAD = object()
+# In Shift-JIS, Big5 and GBK, the second byte of a character can be a backslash.
+_HALF_A_CHARACTER = re.compile(r"[^\0-\x7f]\\")
 
 
 def is_jsonl(lines: Sequence[str]) -> bool:
-    """Whether a file that begins with these lines is JSON Lines. Other JSON is refused."""
+    """Whether a file that begins with these lines is JSON Lines."""
     filled = [text for line in lines[:200] if (text := line.strip())][:10]
     if not filled:
         return False
-    if filled[0] in ("[", "{") or filled[0].replace(" ", "").startswith("[{"):
-        fix = "jq -c ." if filled[0] == "{" else "jq -c '.[]'"
-        raise Unreadable(
-            f"it is JSON, but not one record on each line; try: {fix} FILE | pairwatch replay -"
-        )
-    records = sum(isinstance(_decode(line), dict | list) for line in filled[1:])
-    return filled[0].startswith(('{"', "{ ", "{}")) or (
-        isinstance(_decode(filled[0]), list) or 2 * records > len(filled) - 1
-    )
+    first, *others = (type(decode_one(line.encode())) for line in filled)
+    records = others.count(dict) + others.count(list)
+    return filled[0].startswith(('{"', "{ ", "{}")) or first is list or 2 * records > len(others)
 
 
-def read_jsonl(blocks: Iterator[list[str]], wanted: Sequence[str]) -> Iterator[RowBatch]:
-    """Batches of the wanted paths."""
-    fields = [NestedColumn(name) for name in wanted]
-    size = max(1, VALUES_PER_BATCH // len(fields))
+def read_jsonl(blocks: Iterator[list[str]], width: int, notes: list[str]) -> Iterator[RowBatch]:
+    """Batches of whole records, of which `width` values each will be taken."""
+    size = max(1, VALUES_PER_BATCH // max(width, 1))
     first = 1
     for block in blocks:
         for at in range(0, len(block), size):
-            records, batch = _records(block[at : at + size], first + at)
-            batch.cells = [field.pluck(records) for field in fields]
-            yield batch
+            yield _records(block[at : at + size], first + at, NOT_UTF8 in notes)
         first += len(block)
-    for field in fields:
-        field.check()
 
 
-def _records(texts: list[str], first: int) -> tuple[list[Any], RowBatch]:
-    try:
-        return list(map(msgspec.json.decode, texts)), RowBatch([], range(first, first + len(texts)))
-    except (ValueError, msgspec.DecodeError, RecursionError):
-        pass
-    records, lines, malformed = [], [], []
-    for line, text in enumerate(texts, first):
-        if text.isspace():
-            continue
-        record = _decode(text)
-        if record is _BAD:
-            malformed.append((line, f"is not JSON ({shown(text.strip())})"))
-        else:
-            records.append(record)
-            lines.append(line)
-    return records, RowBatch([], lines, malformed)
-
-
-def _decode(text: str) -> Any:
-    # The standard library is slower, but takes the NaN and Infinity that Python programs write.
-    for decode in (msgspec.json.decode, json.loads):
-        try:
-            return decode(text)
-        except (ValueError, msgspec.DecodeError, RecursionError):
-            continue
-    return _BAD
+def _records(texts: list[str], first: int, misread: bool) -> RowBatch:
+    records, faults = decode(list(map(str.encode, texts)))
+    if not faults:
+        return RowBatch([], range(first, first + len(texts)), whole=records)
+    malformed = []
+    for at, fault in sorted(faults.items()):
+        if misread and _HALF_A_CHARACTER.search(texts[at]):
+            raise Unreadable(
+                f"line {first + at:,} is not UTF-8, and seems to be Shift-JIS, GBK or Big5; "
+                "save the file as UTF-8, or give replay its --encoding, such as shift_jis"
+            )
+        if not texts[at].isspace():
+            why = shown(texts[at].strip()) if fault.reason == INVALID_JSON else fault.detail
+            malformed.append((first + at, f"is not JSON ({why})"))
+    kept = [at for at in range(len(texts)) if at not in faults]
+    return RowBatch([], [first + at for at in kept], malformed, [records[at] for at in kept])

@@ -7,13 +7,21 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from pairwatch_agent.files.request import Unreadable
-from pairwatch_agent.records.values import as_float, shown
+from pairwatch_agent.records.values import shown
 
 _GAPS = re.compile(r"[\s_\-\u200b]+")
+_QUOTED = re.compile(r'\["([^"]+)"\]')
 _LISTED = 12
 
 
+def unquoted(name: str) -> str:
+    """The column that a path of one quoted key means, such as `["time [ms]"]`."""
+    match = _QUOTED.fullmatch(name)
+    return match[1] if match else name
+
+
 def _plain(name: str) -> str:
+    name = unquoted(name)
     return _GAPS.sub("", unicodedata.normalize("NFKC", name).casefold()).lstrip("#")
 
 
@@ -34,7 +42,7 @@ class Names:
         places = self._places.get(_plain(name))
         if not places:
             raise self.absent(name)
-        places = [at for at in places if self.names[at] == name.strip()] or places
+        places = [at for at in places if self.names[at] == unquoted(name).strip()] or places
         if len(places) > 1:
             which = " and ".join(f"{at + 1} ({shown(self.names[at])})" for at in places[:2])
             raise Unreadable(f"{shown(name)} names both columns {which}; rename one")
@@ -55,8 +63,8 @@ class Names:
         known = [key for key in self._places if key][:10_000]
         if not known:
             return Unreadable(problem)
-        if all(as_float(key) is not None for key in known):
-            return Unreadable(f"{problem}; the first row holds numbers, so add a header above it")
+        if name.isdigit() and name not in self.names and "1" not in self.names:
+            problem += " (for replay, --no-header counts the columns from 1)"
         near = difflib.get_close_matches(_plain(name), known, n=3)
         near = near or [key for key in known if _plain(name) in key][:3]
         listed = [shown(self.names[self._places[key][0]]) for key in near or known[:_LISTED]]

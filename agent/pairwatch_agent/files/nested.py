@@ -1,4 +1,4 @@
-"""Finding the wanted columns in the nested records of JSON Lines and Parquet files."""
+"""Finding the wanted columns in the nested records of JSON and Parquet files."""
 
 import itertools
 from collections.abc import Iterator, Sequence

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, BinaryIO
+from typing import IO, Any
 
 from pairwatch_agent.files.names import Names
-from pairwatch_agent.files.nested import NestedColumn, to_path
+from pairwatch_agent.files.nested import to_path
 from pairwatch_agent.files.request import VALUES_PER_BATCH, RowBatch, Unreadable
 
 
 @contextmanager
-def open_parquet(file: BinaryIO) -> Iterator[Any]:
+def _opened(file: IO[bytes]) -> Iterator[Any]:
     """A `ParquetFile`. Whatever pyarrow raises while it is read becomes `Unreadable`."""
     try:
         import pyarrow.parquet
@@ -22,21 +22,18 @@ def open_parquet(file: BinaryIO) -> Iterator[Any]:
         raise Unreadable(f"the Parquet data cannot be read ({str(error).strip()})") from None
 
 
-def read_parquet(file: BinaryIO, wanted: Sequence[str]) -> Iterator[tuple[RowBatch, float]]:
-    """Batches of the wanted columns, each with the share of the file read so far."""
-    fields = [NestedColumn(name) for name in wanted]
-    with open_parquet(file) as table:
+def read_parquet(file: IO[bytes], wanted: Sequence[str]) -> Iterator[tuple[RowBatch, float]]:
+    """Batches of records with the wanted columns, or all, and the share read so far."""
+    with _opened(file) as table:
         names = table.schema_arrow.names
         known = Names(names)
-        columns = list(dict.fromkeys(names[_top(name, known)] for name in wanted))
+        columns = list(dict.fromkeys(names[_top(name, known)] for name in wanted)) or names
         total, first = table.metadata.num_rows, 1
         for rows in table.iter_batches(_batch_rows(table.metadata, columns), columns=columns):
             records = rows.to_pylist()
             lines = range(first, first + len(records))
             first = lines.stop
-            yield RowBatch([field.pluck(records) for field in fields], lines), (first - 1) / total
-    for field in fields:
-        field.check()
+            yield RowBatch([], lines, whole=records), (first - 1) / total
 
 
 def _top(name: str, known: Names) -> int:

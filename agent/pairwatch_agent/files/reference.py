@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,22 +11,41 @@ from pairwatch_agent.files.table import DataFile
 from pairwatch_agent.logs import log
 from pairwatch_agent.records.columns import Rows, read_arm
 from pairwatch_agent.records.inference import SchemaInference, width
+from pairwatch_agent.records.rejections import MISSING
 
 MAX_REFERENCE_VALUES = 20_000_000
 _VALUES_AT_ONCE = 2**20
 
 
-def read_reference(
+class Reference(NamedTuple):
+    """The usable rows of a file, (n, d), and the table that knows what was skipped."""
+
+    rows: Rows
+    table: DataFile
+
+    @property
+    def blank(self) -> int:
+        """How many rows were left out for a missing value."""
+        return self.table.skipped.get(MISSING, 0)
+
+
+def load_reference(
     path: str | os.PathLike[str], columns: Sequence[str], categories: Sequence[str] | None = None
-) -> Rows:
-    """The usable rows, (n, d), or UserError. What was skipped or assumed is logged."""
+) -> Reference:
+    """Read a config's reference, or raise UserError. What was skipped or assumed is logged."""
     table = DataFile(path, columns, categories or ())
     rows = read_rows(table)
     for reason, count in table.skipped.items():
         log.warning("%s: skipped %d rows, such as %s", table.name, count, table.examples[reason])
     for note in table.notes:
         log.warning("%s: %s", table.name, note)
-    return rows
+    return Reference(rows, table)
+
+
+def read_reference(
+    path: str | os.PathLike[str], columns: Sequence[str], categories: Sequence[str] | None = None
+) -> Rows:
+    return load_reference(path, columns, categories).rows
 
 
 def read_rows(table: DataFile) -> Rows:

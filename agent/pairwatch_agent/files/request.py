@@ -14,11 +14,13 @@ class Unreadable(Exception):
 
 @dataclass(frozen=True)
 class Dialect:
-    """What the user says about a text file. What is None is detected."""
+    """What the user says about a file. What is None is detected."""
 
     encoding: str | None = None
     separator: str | None = None
     decimal: str | None = None
+    header: bool | None = None
+    sheet: str | None = None
 
 
 @dataclass
@@ -31,5 +33,5 @@ class RowBatch:
     """Where each row is in the file, from 1."""
     malformed: list[tuple[int, str]] = field(default_factory=list)
     """The lines among them that are no row at all, and why."""
-    context: Sequence[Sequence[str]] = ()
-    """Some whole rows, whose other columns may show how the file writes numbers."""
+    whole: Sequence[Any] = ()
+    """The records, or the fields of each row, that the cells are taken from."""

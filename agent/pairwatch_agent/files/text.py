@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from pairwatch_agent.files.request import Unreadable
 
 MAX_LINE = 2**22
+NOT_UTF8 = "it is not UTF-8 and was read as Windows-1252 (for replay, --encoding names another)"
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -29,28 +30,36 @@ _AS_WESTERN = {
 }
 
 
-def line_blocks(
+def decoded(
     chunks: Iterator[bytes], encoding: str | None, names: Sequence[str], notes: list[str]
-) -> Iterator[list[str]]:
-    """The lines, a block at a time. Each ends in a newline."""
+) -> Iterator[str]:
+    """The text, a piece at a time, with every line end as a newline."""
     head = next(chunks)
     texts = _decode(itertools.chain([head], chunks), _encoding(head, encoding, names), notes)
-    count, rest = 0, ""
+    count = 0
     try:
         for text in texts:
-            lines = io.StringIO(rest + text, newline="\n").readlines()
-            if lines and len(lines[0]) > MAX_LINE:
-                raise Unreadable(f"line {count + 1:,} is longer than {MAX_LINE:,} characters")
-            rest = lines.pop() if lines and not lines[-1].endswith("\n") else ""
-            count += len(lines)
-            if "\0" in text:  # Fixed-width exports pad with it.
-                lines = [line.replace("\0", "") for line in lines]
-            if lines:
-                yield lines
+            count += text.count("\n")
+            yield text
     except UnicodeError as error:
         raise Unreadable(
             f"after line {count:,}, {error}; save it as UTF-8, or give replay its --encoding"
         ) from None
+
+
+def line_blocks(texts: Iterator[str]) -> Iterator[list[str]]:
+    """The lines, a block at a time. Each ends in a newline."""
+    count, rest = 0, ""
+    for text in texts:
+        lines = io.StringIO(rest + text, newline="\n").readlines()
+        if lines and len(lines[0]) > MAX_LINE:
+            raise Unreadable(f"line {count + 1:,} is longer than {MAX_LINE:,} characters")
+        rest = lines.pop() if lines and not lines[-1].endswith("\n") else ""
+        count += len(lines)
+        if "\0" in text:  # Fixed-width exports pad with it.
+            lines = [line.replace("\0", "") for line in lines]
+        if lines:
+            yield lines
     if rest := rest.rstrip("\x1a\0"):  # DOS ends a file with Ctrl-Z.
         yield [rest + "\n"]
 
@@ -60,15 +69,14 @@ def _decode(chunks: Iterator[bytes], encoding: str | None, notes: list[str]) -> 
     errors = "strict" if encoding else "surrogateescape"
     decoder = codecs.getincrementaldecoder(encoding or "utf-8")(errors)
     newlines = io.IncrementalNewlineDecoder(decoder, translate=True)
-    note = "it is not UTF-8 and was read as Windows-1252 (for replay, --encoding names another)"
     for chunk in itertools.chain(chunks, [b""]):
         text = newlines.decode(chunk, final=not chunk)
         if not text.isascii():
             text = text.replace("\N{BYTE ORDER MARK}", "")  # Joined files have several.
             if encoding is None and _UNDECODED.search(text):
                 text = text.translate(_AS_WESTERN)
-                if note not in notes:
-                    notes.append(note)
+                if NOT_UTF8 not in notes:
+                    notes.append(NOT_UTF8)
         yield text
 
 
@@ -89,7 +97,7 @@ def _encoding(head: bytes, given: str | None, names: Sequence[str]) -> str | Non
     if max(even, odd) > len(start) / 8 and min(even, odd) < max(even, odd) / 8:
         return "utf-16-le" if odd > even else "utf-16-be"
     if b"\0" in start and len(_CONTROL.findall(start)) > len(start) / 100:
-        raise Unreadable("it holds binary data, not CSV, JSON Lines or Parquet")
+        raise Unreadable("it holds binary data, not CSV, JSON, Parquet or an Excel workbook")
     wanted = [_folded(name) for name in names if not name.isascii()]
     for encoding in ("utf-8", *_CODE_PAGES) if wanted else ():
         text = _folded(head.decode(encoding, "replace"))

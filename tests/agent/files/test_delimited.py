@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from pairwatch_agent.errors import UserError
 from pairwatch_agent.files import stream
-from pairwatch_agent.files.reference import read_reference
+from pairwatch_agent.files.reference import load_reference
 from pairwatch_agent.logs import log
 from tests.agent.files.reading import read
 
@@ -86,7 +86,7 @@ def test_what_the_file_itself_settles(tmp_path, contents, expected):
         ("x\tw\n12.345\t1\n1.234.567\t1\n", "line 2: x is '12.345'"),
         ("x;w\n1.250;10.200.100.101\n", "line 2: x is '1.250'.*save the file.*for replay"),
         ("x,w\n" + "$1.50,1\n" * 3, r"line 2: x is '\$1.50'.*--categories"),
-        ("x,w\n" + "1,1\n" * 50 + "12 ms,1\n" * 3, "line 52: x is '12 ms'"),
+        ("x,w\n" + "1,1\n" * 50 + "12 kB,1\n" * 3, "line 52: x is '12 kB'"),
         ("x,w\n" + "1,5,2,5\n" * 9, "4 fields for 2 columns.*--separator"),
         ('x,w\n1,"a\n2,b\n', "line 2 opens a quote"),
         ('x,w\n1,"a\n2,b\n3,"c"\n', "line 2 opens a quote"),
@@ -182,5 +182,5 @@ def test_what_a_reference_skips_goes_to_the_agents_log(tmp_path, monkeypatch):
     said = []
     monkeypatch.setattr(log, "warning", lambda form, *values: said.append(form % values))
     (tmp_path / "r.csv").write_text("x\n1\nNA\n")
-    read_reference(tmp_path / "r.csv", ["x"])
+    load_reference(tmp_path / "r.csv", ["x"])
     assert "skipped 1 rows" in said[0]

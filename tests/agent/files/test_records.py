@@ -1,14 +1,11 @@
-import io
 import json
 import sys
 
-import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 
 from pairwatch_agent.errors import UserError
-from pairwatch_agent.files.reference import read_reference
-from tests.agent.files.reading import read
+from pairwatch_agent.files.reference import load_reference
+from tests.agent.files.reading import parquet, read
 
 RECORDS = [
     {"Arm": {"ms": 1.5}, "v": [1, 2], "time [s]": "3", "ok": True, "zone": "eu"},
@@ -19,12 +16,6 @@ RECORDS = [
 
 def jsonl(records):
     return "".join(json.dumps(record) + "\n" for record in records)
-
-
-def parquet(records):
-    file = io.BytesIO()
-    pq.write_table(pa.Table.from_pylist(records), file)
-    return file.getvalue()
 
 
 @pytest.mark.parametrize("write", [jsonl, parquet])
@@ -52,12 +43,6 @@ def test_a_field_may_first_appear_late(tmp_path):
     assert (rows, table.skipped) == ([[1, 2]], {"missing": 40_000})
 
 
-@pytest.mark.parametrize("indent", [None, 2])
-def test_a_json_array_gets_the_command_that_converts_it(tmp_path, indent):
-    with pytest.raises(UserError, match="jq -c"):
-        read(tmp_path, json.dumps(RECORDS, indent=indent), ["v"])
-
-
 def test_parquet_that_cannot_be_read_says_why(tmp_path, monkeypatch):
     contents = parquet(RECORDS)
     with pytest.raises(UserError, match="Parquet data cannot be read"):
@@ -70,7 +55,8 @@ def test_parquet_that_cannot_be_read_says_why(tmp_path, monkeypatch):
 def test_a_reference_logs_what_it_skips(tmp_path, caplog):
     path = tmp_path / "reference.jsonl"
     path.write_text(jsonl(RECORDS))
-    assert read_reference(path, ["Arm.ms"]).tolist() == [[1.5], [2.5]]
+    reference = load_reference(path, ["Arm.ms"])
+    assert (reference.rows.tolist(), reference.blank) == ([[1.5], [2.5]], 1)
     assert "line 2: Arm.ms has no value" in caplog.text
     with pytest.raises(UserError, match="No such file"):
-        read_reference(tmp_path / "absent.csv", ["x"])
+        load_reference(tmp_path / "absent.csv", ["x"])
