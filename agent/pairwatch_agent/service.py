@@ -31,7 +31,7 @@ class Service(NamedTuple):
 @contextmanager
 def serve(config: Config) -> Iterator[Service]:
     """An agent whose HTTP server is answering. The caller runs its loop."""
-    factories = [MonitorFactory(definition) for definition in config.monitors]
+    factories = [MonitorFactory(definition) for definition in config.definitions]
     with ExitStack() as stack:
         if isinstance(config.state, Path):
             store = stack.enter_context(open_store(config.state))

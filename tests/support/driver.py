@@ -9,6 +9,7 @@ import msgspec
 
 from pairwatch_agent.config import parse
 from pairwatch_agent.pipeline.factory import MonitorFactory
+from pairwatch_agent.records import envelope
 from pairwatch_agent.records.batch import Batch
 from pairwatch_agent.records.decoding import decode
 from pairwatch_agent.standalone.restoring import restore
@@ -43,8 +44,8 @@ def definitions(*monitors, **top):
 
 
 class TaskDriver:
-    def __init__(self, **monitor):
-        self.factory = MonitorFactory(*definitions(monitor))
+    def __init__(self, factory=None, /, **monitor):
+        self.factory = factory or MonitorFactory(*definitions(monitor))
         self.task = StandaloneTask(self.factory)
         self.now = self.task.view().started
         self.ends, self.stored, self.letters = Counter(), {}, []
@@ -61,6 +62,7 @@ class TaskDriver:
                 self.ends[place] += 1
             raw = [None if r.value is None else json.dumps(r.value).encode() for r in own]
             decoded = decode(raw, self.task.cursors[topic].fields)
+            envelope.attach(decoded[0], own, self.task.cursors[topic].fields)
             batch = Batch(topic, [r.partition for r in own], offsets, *decoded, own)
             self.task.take(batch, self.now, self._reject)
         self.wait(0, lag)
@@ -85,13 +87,13 @@ class TaskDriver:
 
     def restart(self):
         self.save()
-        self.task = restore([self.factory], self.stored)["m"]
+        self.task = restore([self.factory], self.stored)[self.factory.name]
 
     @property
     def counts(self):
         """The monitor's counts, which must cover every record sent."""
         c = self.task.view().counts
-        rows = c.rows * (2 if self.factory.definition.join else 1)
+        rows = c.rows * self.factory.definition.records_per_row
         others = c.waiting + sum(c.unpaired) + c.filtered + sum(c.rejected.values())
         assert rows + others == self.ends.total(), c
         return c

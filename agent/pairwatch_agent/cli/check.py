@@ -2,9 +2,13 @@
 
 import argparse
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pairwatch_agent.errors import UserError
 from pairwatch_agent.logs import printable
+
+if TYPE_CHECKING:
+    from pairwatch_agent.config import Definition
 
 _ALONE = "read whole by one replica, since its arms may lie in different partitions"
 
@@ -23,23 +27,41 @@ def run(args: argparse.Namespace) -> int:
     from pairwatch_agent.standalone.sqlite import peek
 
     try:
-        factories = [MonitorFactory(definition) for definition in config.monitors]
+        factories = [MonitorFactory(definition) for definition in config.definitions]
     except UserError as error:
         raise UserError(f"{args.config}: {error}") from None
     saved = peek(config.state) if isinstance(config.state, Path) else {}
     tasks = restore(factories, saved)
     print(printable(f"{args.config} is valid."))
-    for monitor in config.monitors:
-        n = tasks[monitor.name].view().reading.n
-        state = f"goes on from n = {n:,}" if monitor.name in saved else "new"
+    for definition in config.definitions:
+        task, state = tasks[definition.name], "new"
         if not isinstance(config.state, Path):
-            state = "shared by partition" if monitor.per_partition else _ALONE
-        what = f"{monitor.settings.statistic} of {' against '.join(monitor.arms)}"
-        if monitor.join:
-            what += f" in {', '.join(monitor.x)}, joined by {monitor.join.by},"
-        if monitor.grouping:
-            what += f" for each {', '.join(monitor.grouping.paths)}"
-        print(printable(f"  {monitor.name}: {what} on topic {monitor.topic} ({state})"))
+            state = "shared by partition" if definition.per_partition else _ALONE
+        elif task.release:
+            state = f"goes on with release {task.release.name!r}"
+        elif definition.name in saved and not definition.checks:
+            state = f"goes on from n = {task.view().reading.n:,}"
+        what = "gate" if definition.checks else _what(definition)
+        print(printable(f"  {definition.name}: {what} on topic {definition.topic} ({state})"))
+        for check in definition.checks:
+            limits = "[{:g}, {:g}]".format(*check.settings.limits or ())
+            print(printable(f"    {check.name}: {_what(check)} within {limits}"))
+    for gate in config.gates:
+        if gate.token is None and config.token is None:
+            print(
+                printable(
+                    f"No release can start on {gate.name}, until it or the agent has a token."
+                )
+            )
     if not isinstance(config.state, Path):
         print(f"The state is in topic {config.state}, and is compared when a replica starts.")
     return 0
+
+
+def _what(monitor: "Definition") -> str:
+    what = f"{monitor.settings.statistic} of {' against '.join(monitor.arms)}"
+    if monitor.join:
+        what += f" in {', '.join(monitor.x)}, joined by {monitor.join.by},"
+    if monitor.grouping:
+        what += f" for each {', '.join(monitor.grouping.paths)}"
+    return what

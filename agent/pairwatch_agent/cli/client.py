@@ -4,6 +4,7 @@ import argparse
 import json
 import os
 import ssl
+from collections.abc import Callable, Sequence
 from http.client import BadStatusLine
 from typing import Any
 from urllib.parse import quote, urlsplit
@@ -12,7 +13,20 @@ from pairwatch_agent.errors import UserError
 from pairwatch_agent.http_client import ERRORS, Endpoint, is_url
 
 DEFAULT_URL = "http://127.0.0.1:9469"
-_TIMEOUT = 30
+TIMEOUT = 30
+_OURS = {"error", "monitors", "verdict", "gates", "decision"}
+
+
+class Refused(UserError):
+    """A request got no success. `http_status` is None if nothing answered."""
+
+    def __init__(self, problem: str, http_status: int | None = None) -> None:
+        super().__init__(problem)
+        self.http_status = http_status
+
+
+class Unavailable(Refused):
+    """The same request may succeed later."""
 
 
 def add_url(parser: argparse._ActionsContainer) -> None:
@@ -23,8 +37,39 @@ def add_url(parser: argparse._ActionsContainer) -> None:
     )
 
 
-def call(url: str, *route: str, method: str = "GET", token: str = "") -> dict[str, Any]:
-    """The JSON at a route under /api/v1/monitors. No proxy or redirect ever sees the token.
+class Agent:
+    """A running agent. A route is the steps under /api/v1."""
+
+    def __init__(self, url: str, token: str | None = None, timeout: float = TIMEOUT) -> None:
+        self._url, self._token, self._timeout = url, token or "", timeout
+
+    def get(self, *route: str) -> dict[str, Any]:
+        return _call(self._url, _path(route), None, self._token, self._timeout)
+
+    def post(self, *route: str, query: str = "", body: object = None) -> dict[str, Any]:
+        data = b"" if body is None else json.dumps(body).encode()
+        return _call(self._url, _path(route) + query, data, self._token, self._timeout)
+
+    def either(self, ask: Callable[[str], dict[str, Any]]) -> dict[str, Any]:
+        """What `ask` gives under "monitors", or else under "gates"."""
+        try:
+            return ask("monitors")
+        except Refused as error:
+            if error.http_status != 404:
+                raise
+            unknown = error
+        try:
+            return ask("gates")
+        except Refused as error:
+            raise (unknown if error.http_status == 404 else error) from None
+
+
+def _path(route: Sequence[str]) -> str:
+    return "/".join(quote(step, safe="", errors="replace") for step in route)
+
+
+def _call(url: str, route: str, data: bytes | None, token: str, timeout: float) -> dict[str, Any]:
+    """The JSON at a route, by POST if there is data. No proxy or redirect ever sees the token.
 
     The token defaults to $PAIRWATCH_TOKEN, and $PAIRWATCH_CA names the authorities to trust.
     """
@@ -37,11 +82,12 @@ def call(url: str, *route: str, method: str = "GET", token: str = "") -> dict[st
         if not is_url(address := url if "://" in url else f"http://{url}"):
             raise ValueError(f"it should look like {DEFAULT_URL}")
         scheme, host, path, *_ = urlsplit(address)
-        steps = [path.rstrip("/"), "api/v1/monitors", *(quote(s, safe="") for s in route)]
+        target = f"{scheme}://{host}{path.rstrip('/')}/api/v1/{route}"
         tls = _trusted() if scheme == "https" else None
-        endpoint = Endpoint(f"{scheme}://{host}{'/'.join(steps)}", _TIMEOUT, tls, proxy=False)
+        endpoint = Endpoint(target, timeout, tls, proxy=False)
         headers = {"Authorization": f"Bearer {token}"} if token else {}
-        status, body = endpoint.send(method, headers, None, limit=None)
+        headers |= {"Content-Type": "application/json"} if data else {}
+        status, body = endpoint.send("GET" if data is None else "POST", headers, data, limit=None)
     except ssl.SSLCertVerificationError as error:
         raise UserError(
             f"the certificate of {url} is not trusted: {error.verify_message.rstrip('.')}. "
@@ -53,17 +99,19 @@ def call(url: str, *route: str, method: str = "GET", token: str = "") -> dict[st
             reason = f"{error.reason}; if it serves no TLS, write http://"
         elif isinstance(error, ConnectionResetError | BadStatusLine) and "https://" not in url:
             reason = "the connection was closed; if it serves TLS, write https://"
-        raise UserError(f"no agent answers at {url}: {reason}. Name yours with --url") from None
+        kind = Refused if isinstance(error, ValueError) else Unavailable
+        raise kind(f"no agent answers at {url}: {reason}. Name yours with --url") from None
     try:
         document = json.loads(body)
     except ValueError:
         document = None
-    if not isinstance(document, dict) or not document.keys() & {"error", "monitors", "verdict"}:
-        raise UserError(f"{url} is not a pairwatch agent (HTTP status {status})")
+    kind = Unavailable if status >= 500 else Refused
+    if not isinstance(document, dict) or not document.keys() & _OURS:
+        raise kind(f"{url} is not a pairwatch agent (HTTP status {status})", status)
     if status == 401:
         raise UserError("the token is missing or wrong: set PAIRWATCH_TOKEN, or pass --token")
     if "error" in document:
-        raise UserError(str(document["error"]))
+        raise kind(str(document["error"]), status)
     return document
 
 

@@ -1,4 +1,4 @@
-"""Monitors, as the API gives them, laid out for a terminal."""
+"""Monitors and gates, as the API gives them, laid out for a terminal."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,11 +12,12 @@ from pairwatch_agent.logs import printable
 Document = Mapping[str, Any]
 
 _STYLES = {"crossed": "bold red", "within": "green", "warming": "dim"}
+_DECISIONS = {"pass": "bold green", "fail": "bold red", "wait": "yellow"}
 _FIGURES = ("n", "rows/s", "estimate", "interval", "threshold", "rejected")
 
 
-def table(monitors: Sequence[Document]) -> Group:
-    """A row of figures for each monitor, then each one's verdict."""
+def table(monitors: Sequence[Document], gates: Sequence[Document] = ()) -> Group:
+    """Each gate's decision; then a row of figures for each monitor, and each one's verdict."""
     figures = Table(box=None, pad_edge=False, collapse_padding=True, header_style="underline")
     figures.add_column("monitor", overflow="fold")
     figures.add_column("status", overflow="fold")
@@ -33,7 +34,14 @@ def table(monitors: Sequence[Document]) -> Group:
         cells = map(Text, _figures(monitor)[:shown])
         figures.add_row(name, Text(_status(monitor), style), *cells)
         verdicts.add_row(name, Text(_verdict(monitor)))
-    return Group(figures, Text(), verdicts)
+    decisions = [part for gate in gates for part in (_decision(gate), Text())]
+    return Group(*decisions, figures, Text(), verdicts)
+
+
+def gate_line(gate: Document) -> str:
+    """One gate on one line, for pipes and logs."""
+    release = "" if gate["release"] is None else f" release={gate['release']}"
+    return printable(f"{gate['name']}: {gate['decision']}{release} | {gate['reason']}")
 
 
 def line(monitor: Document) -> str:
@@ -43,8 +51,18 @@ def line(monitor: Document) -> str:
     return f"{printable(monitor['name'])}: {_status(monitor)} {figures} | {_verdict(monitor)}"
 
 
+def _decision(gate: Document) -> Text:
+    release = "" if gate["release"] is None else f", release {gate['release']}"
+    return Text.assemble(
+        (printable(f"Gate {gate['name']}{release}: "), "bold"),
+        (printable(gate["decision"]), _DECISIONS.get(gate["decision"], "")),
+        printable(f". {gate['reason']}"),
+    )
+
+
 def _status(monitor: Document) -> str:
-    return printable(monitor["status"]) + (", stale" if monitor["stale"] else "")
+    flag = next((f", {key}" for key in ("stale", "behind") if monitor.get(key)), "")
+    return printable(monitor["status"]) + flag
 
 
 def _verdict(monitor: Document) -> str:
@@ -53,12 +71,14 @@ def _verdict(monitor: Document) -> str:
 
 
 def _figures(monitor: Document) -> list[str]:
+    # JSON shows an open end as null, and both ends while there is no interval.
     low, high = monitor["low"], monitor["high"]
+    ends = "-inf" if low is None else _number(low), "inf" if high is None else _number(high)
     return [
         f"{monitor['n']:,}",
         f"{monitor['rate']:,.0f}" if monitor["rate"] >= 10 else f"{monitor['rate']:.2g}",
         _number(monitor["estimate"]),
-        "-" if low is None and high is None else f"[{_number(low)}, {_number(high)}]",
+        "-" if low is None and high is None else "[{}, {}]".format(*ends),
         _number(monitor["threshold"]),
         f"{sum(monitor['rejected'].values()):,}",
     ]

@@ -30,7 +30,8 @@ def run(args: argparse.Namespace) -> int:
 
         with serve(config) as (agent, url):
             log.info("listening on %s", url)
-            log.info("monitors: %d; state: %s", len(config.monitors), config.state)
+            sizes = len(config.monitors), len(config.gates)
+            log.info("monitors: %d; gates: %d; state: %s", *sizes, config.state)
             tune_gc()
 
             def between_polls() -> bool:

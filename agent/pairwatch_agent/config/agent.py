@@ -2,21 +2,23 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from pairwatch_agent.config import document
+from pairwatch_agent.config.gates import Gate, parse_gates
 from pairwatch_agent.config.http import HttpConfig, parse_http, parse_token
 from pairwatch_agent.config.kafka import TOP_KEYS, TOPIC, KafkaConfig, parse_kafka
 from pairwatch_agent.config.monitors import Definition, parse_monitors
 from pairwatch_agent.config.notify import Target, parse_notify
+from pairwatch_agent.config.topics import with_shapes
 from pairwatch_agent.errors import UserError
 
 DEFAULT_LISTEN = "127.0.0.1:9469"
 KEYS = (
     *("listen", "state", "state_topic", "token", "token_file", "http", "checkpoint_interval"),
-    *(*TOP_KEYS, "family", "monitor", "notify"),
+    *(*TOP_KEYS, "family", "monitor", "gate", "topics", "notify"),
 )
 _OF_REPLICAS = {"partition.assignment.strategy": "cooperative-sticky"}
 _LISTEN = re.compile(r"(?:\[(?P<v6>[0-9A-Fa-f:.]+)\]|(?P<host>[A-Za-z0-9._-]+)):(?P<port>\d{1,5})")
@@ -35,11 +37,18 @@ class Config:
     monitors: tuple[Definition, ...]
     http: HttpConfig
     notify: tuple[Target, ...]
+    gates: tuple[Gate, ...] = ()
+
+    @property
+    def definitions(self) -> tuple[Definition, ...]:
+        """All that reads a stream: the monitors, and then the gates."""
+        return (*self.monitors, *(gate.definition for gate in self.gates))
 
     @property
     def secrets(self) -> list[str]:
         targets = (secret for target in self.notify for secret in target.secrets)
-        return [secret for secret in (self.token, *self.kafka.secrets, *targets) if secret]
+        tokens = self.token, *(gate.token for gate in self.gates)
+        return [secret for secret in (*tokens, *self.kafka.secrets, *targets) if secret]
 
 
 def load(path: Path) -> Config:
@@ -55,15 +64,20 @@ def parse(values: Mapping[str, Any], folder: Path) -> Config:
     top = document.Table(values, "", KEYS)
     token, kafka = parse_token(top, folder), parse_kafka(top, folder)
     monitors = parse_monitors(top, folder)
+    gates = parse_gates(top, folder, monitors)
+    definitions = with_shapes(top, (*monitors, *(gate.definition for gate in gates)))
+    monitors, of_gates = definitions[: len(monitors)], definitions[len(monitors) :]
+    checks = tuple(check for definition in of_gates for check in definition.checks)
     return Config(
         listen=parse_listen(top.text("listen", DEFAULT_LISTEN)),
-        state=_parse_state(top, folder, kafka, monitors),
+        state=_parse_state(top, folder, kafka, definitions),
         token=token,
         checkpoint_interval=top.seconds("checkpoint_interval", 2),
         kafka=kafka,
         monitors=monitors,
         http=parse_http(top, folder, token),
-        notify=parse_notify(top, folder, monitors),
+        notify=parse_notify(top, folder, monitors + checks),
+        gates=tuple(replace(gate, definition=d) for gate, d in zip(gates, of_gates, strict=True)),
     )
 
 

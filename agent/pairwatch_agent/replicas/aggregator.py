@@ -11,8 +11,11 @@ from pairwatch_agent.pipeline.counts import Counts
 from pairwatch_agent.replicas import calibrating, manifests
 from pairwatch_agent.replicas.monitor_state import MANIFEST, MonitorState
 from pairwatch_agent.replicas.schema import GroupEntry, MergedState, ShardCheckpoint, Totals
+from pairwatch_agent.runtime.ends import unread
 from pairwatch_agent.runtime.groups import to_retire
 from pairwatch_agent.runtime.views import GroupRun
+
+_LIMITS = "limits"
 
 
 class Aggregator:
@@ -48,20 +51,22 @@ class Aggregator:
 
     def retire(self, metadata: ClusterMetadata) -> None:
         state = self._state
-        if not self.settled or state.busy(MANIFEST):
+        if not (state.definition.grouping and self.settled) or state.busy(MANIFEST):
             return
         idle = {
             group: self._now - max(merged.last_record_at, entry.started)
             for group, entry in self._manifest.groups.items()
             if (merged := state.merged(entry))
         }
-        all_read = all(self._all_read(topic, metadata) for topic in state.definition.topics)
+        all_read = not unread(state.positions(), metadata, state.definition.topics)
         if groups := to_retire(state.definition, idle, state.status, all_read):
             state.propose(MANIFEST, manifests.remove_groups(state, groups))
 
     def _basis(self, entry: GroupEntry, saved: dict[int, ShardCheckpoint]) -> dict[str, int]:
         state = self._state
         basis = {"fit": state.version(state.calibration_name(entry))}
+        if self._manifest.retests:
+            basis[_LIMITS] = self._manifest.retests
         if state.definition.grouping:
             return basis | {str(number): own.version for number, own in saved.items()}
         return basis | {str(n): state.version(state.checkpoint_name(n)) for n in self._checkpoints}
@@ -70,32 +75,30 @@ class Aggregator:
         self, entry: GroupEntry, saved: dict[int, ShardCheckpoint], basis: dict[str, int]
     ) -> None:
         state, calibration = self._state, self._state.calibration(entry)
+        empty = state.factory_of(entry).empty
         typed = {
-            number: (own.types, Shard.from_bytes(state.factory.empty, own.shard, calibration))
+            number: (own.types, Shard.from_bytes(empty, own.shard, calibration))
             for number, own in saved.items()
         }
         if calibration is None and calibrating.propose(state, entry, typed):
             return
         types, shards = calibrating.agreeing(state, entry, typed)
         run = state.run(entry, merger := state.merger(entry))
-        merger.merge(shards, calibration)
+        if (old := state.merged(entry)) and old.basis.get(_LIMITS) != basis.get(_LIMITS):
+            merger.retest()
+        merger.merge(shards, calibration, may_shrink=True)
         last_row_at = max((own.last_row_at or 0.0 for own in saved.values()), default=0.0)
         run.advance(merger.monitor, last_row_at or None, self._now)
         counts = self._total
-        if state.definition.grouping:
+        if state.definition.grouping or state.definition.checks:
             counts = sum((own.counts for own in saved.values()), entry.inherited)
+        if state.definition.checks:
+            counts = sum((own.counts for own in self._checkpoints.values()), counts)
         last_record_at = max((own.last_record_at for own in saved.values()), default=0.0)
         merged = merged_state(run, merger, types, counts, last_record_at)
+        if state.definition.checks:
+            merged = replace(merged, positions=dict(state.positions()))
         state.propose(state.merged_name(entry), replace(merged, basis=basis))
-
-    def _all_read(self, topic: str, metadata: ClusterMetadata) -> bool:
-        read: dict[int, int] = {}
-        for checkpoint in self._checkpoints.values():
-            read |= checkpoint.positions[topic].offsets or {}
-        return topic in metadata.topics and all(
-            bounds and read.get(partition, 0) >= bounds.high
-            for partition, bounds in metadata.topics[topic].items()
-        )
 
 
 def merged_state(

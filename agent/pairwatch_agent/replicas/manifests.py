@@ -12,11 +12,14 @@ from pairwatch.errors import NewerStateError
 from pairwatch_agent.kafka import start_offsets
 from pairwatch_agent.kafka.cursor import Cursor, Position
 from pairwatch_agent.kafka.metadata import ClusterMetadata
+from pairwatch_agent.pipeline.counts import Counts
 from pairwatch_agent.pipeline.factory import MonitorFactory
 from pairwatch_agent.pipeline.pipeline import WHOLE
 from pairwatch_agent.replicas.monitor_state import MANIFEST, MonitorState
 from pairwatch_agent.replicas.schema import GroupEntry, Manifest
+from pairwatch_agent.runtime.ends import Positions, known_ends
 from pairwatch_agent.runtime.groups import to_restart
+from pairwatch_agent.runtime.releases import Release
 
 
 def amend(state: MonitorState, change: Callable[[MonitorState], Manifest | None]) -> MonitorState:
@@ -36,7 +39,8 @@ def first(factory: MonitorFactory, epoch: int = 1, run: int = 1, crossings: int 
         started=time.time(),
         crossings=crossings,
     )
-    return manifest if factory.definition.grouping else add_groups(manifest, [WHOLE])
+    fixed = list(factory.checks) or [WHOLE]
+    return manifest if factory.definition.grouping else add_groups(manifest, fixed)
 
 
 def with_starts(state: MonitorState, metadata: ClusterMetadata, latest: bool) -> Manifest:
@@ -45,7 +49,8 @@ def with_starts(state: MonitorState, metadata: ClusterMetadata, latest: bool) ->
     starts = dict(manifest.starts)
     for topic in state.definition.topics:
         if topic not in starts and topic in metadata.topics:
-            start_offsets.begin(cursor := Cursor("", topic), metadata.topics[topic], latest)
+            cursor = Cursor("", topic, start=state.definition.start_at)
+            start_offsets.begin(cursor, metadata.topics[topic], latest, metadata.times)
             if cursor.offsets is not None:
                 starts[topic] = Position(cursor.offsets, metadata.ids.get(topic))
     return replace(manifest, starts=starts)
@@ -67,17 +72,44 @@ def remove_groups(state: MonitorState, groups: list[str]) -> Manifest:
 def after_reset(state: MonitorState, group: str | None, metadata: ClusterMetadata) -> Manifest:
     """The manifest with one group, or everything, in its next run."""
     manifest, now, old = state.manifest, time.time(), state.manifest.groups
-    names = to_restart(old, group, state.status) if state.definition.grouping else [WHOLE]
-    new = {name: GroupEntry(id=old[name].id, run=old[name].run + 1, started=now) for name in names}
+    names = to_restart(old, group, state.status) if state.definition.grouping else list(old)
+    new = {
+        name: replace(old[name], run=old[name].run + 1, started=now, inherited=Counts())
+        for name in names
+    }
     if group is not None:
         return replace(manifest, groups=old | new)
-    ends = _ends(state, metadata)
+    ends = known_ends(metadata, state.definition.topics)
     return replace(manifest, groups=new, run=manifest.run + 1, started=now, ends=ends)
+
+
+def restarted_at(state: MonitorState, starts: Positions) -> Manifest:
+    """The next run, in an epoch that no earlier task can write to, however late it hears of it."""
+    new = after_reset(state, None, ClusterMetadata())
+    groups = {
+        name: replace(own, crossings=state.crossings(own)) for name, own in new.groups.items()
+    }
+    return replace(new, epoch=new.epoch + 1, starts=dict(starts), groups=groups)
+
+
+def for_release(state: MonitorState, release: Release, starts: Positions) -> Manifest:
+    return replace(restarted_at(state, starts), release=release)
+
+
+def with_limits(state: MonitorState) -> Manifest | None:
+    """The manifest with the limits of this replica's config, or None if it has them."""
+    if not state.fits:
+        return None
+    manifest, stored = state.manifest, state.factory.identity
+    if not state.configured.changes(stored):
+        return None
+    definition = msgspec.json.encode(state.configured.resumed(stored).identity)
+    return replace(manifest, definition=definition, retests=(manifest.retests or 0) + 1)
 
 
 def next_epoch(state: MonitorState, metadata: ClusterMetadata) -> Manifest:
     """The next run under this config's definition. Of damaged values it takes what can be read."""
-    old, ends = state.manifest, _ends(state, metadata)
+    old, ends = state.manifest, known_ends(metadata, state.definition.topics)
     crossings, starts = old.crossings, dict(old.starts)
     for entry in old.groups.values():
         with suppress(StateError):
@@ -96,10 +128,4 @@ def next_epoch(state: MonitorState, metadata: ClusterMetadata) -> Manifest:
                 starts[topic] = Position(offsets, position.topic_id)
             elif position.topic_id == metadata.ids.get(topic):
                 starts[topic] = position
-    return replace(first(state.factory, old.epoch + 1, old.run + 1, crossings), starts=starts)
-
-
-def _ends(state: MonitorState, metadata: ClusterMetadata) -> dict[str, Position]:
-    topics = [topic for topic in state.definition.topics if topic in metadata.topics]
-    highs = {t: {p: ends.high for p, ends in metadata.topics[t].items() if ends} for t in topics}
-    return {topic: Position(highs[topic], metadata.ids.get(topic)) for topic in topics}
+    return replace(first(state.configured, old.epoch + 1, old.run + 1, crossings), starts=starts)

@@ -35,7 +35,7 @@ def migrate(config: Config, path: Path) -> Iterator[str]:
     """Move each monitor whole or not at all, and tell what became of it."""
     if not path.is_file() or not path.stat().st_size:
         raise UserError(f"{path} is not a state file: it is missing or empty")
-    factories = [MonitorFactory(definition) for definition in config.monitors]
+    factories = [MonitorFactory(definition) for definition in config.definitions]
     with open_store(path) as file:
         saved = file.load()
         tasks = restore(factories, saved)
@@ -75,13 +75,16 @@ def _move(task: StandaloneTask, meta: CheckpointMeta, store: StateLog) -> str | 
     shards, counts, dropped = {}, meta.counts, 0
     for group, entry in manifest.groups.items():
         # The rows so far go to the merger, and the shard begins with none.
-        branch = Branch(group, factory.new_feed(Shard(factory.empty)), definition.join)
+        own = factory.of(group)
+        branch = Branch(group, own.new_feed(Shard(own.empty)), definition.join)
         branch.restore(task.group_checkpoint(group).branch)
         if branch.joiner and definition.per_partition:
             # A waiting record does not tell which partition it came from.
             dropped += sum(branch.joiner.waiting)
             branch.abandon()
-        shards[group], counts = shard_checkpoint(branch, entry, 1), counts + entry.inherited
+        shards[group] = shard_checkpoint(branch, entry, 1)
+        if not definition.checks:
+            counts += entry.inherited
         view, types = views[definition.name_of(group)], branch.feed.types
         if (merger := ShardMerger(view.monitor)).monitor.n:
             records[state.calibration_name(entry)] = SharedCalibration(types, merger.calibrate({}))
@@ -104,7 +107,11 @@ def _move(task: StandaloneTask, meta: CheckpointMeta, store: StateLog) -> str | 
     writes = [state.propose(key, record) for key, record in records.items()]
     if not all(map(store.won, writes)) or not store.won(state.propose(MANIFEST, manifest)):
         return None
+    dropped //= len(definition.checks) or 1
     note = f"; {dropped:,} records that waited for a partner count as unpaired" * bool(dropped)
+    if definition.checks:
+        release = f"release {task.release.name!r}" if task.release else "no release"
+        return f"moved with {release}{note}"
     return f"moved at n = {task.view().reading.n:,}, {task.view().reading.status}{note}"
 
 
@@ -120,4 +127,5 @@ def _manifest(task: StandaloneTask, meta: CheckpointMeta) -> Manifest:
         starts={topic: at for topic, at in meta.positions.items() if at.offsets is not None},
         groups=groups,
         next_group_id=len(groups),
+        release=meta.release,
     )

@@ -1,6 +1,7 @@
 """One monitor's values in the state topic, as they stood at one moment."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -9,11 +10,14 @@ import msgspec
 from pairwatch.shards.merger import ShardMerger
 from pairwatch.shards.shard import Calibration
 from pairwatch_agent import stored
+from pairwatch_agent.config import Definition
 from pairwatch_agent.pipeline.factory import MonitorFactory
+from pairwatch_agent.pipeline.identity import CHECKS, Identity
 from pairwatch_agent.replicas import schema
 from pairwatch_agent.replicas.schema import GroupEntry, Manifest, MergedState
 from pairwatch_agent.replicas.store.frames import ValueId
 from pairwatch_agent.replicas.store.state_log import PendingWrite, StateLog
+from pairwatch_agent.runtime.ends import Positions, furthest
 from pairwatch_agent.runtime.groups import GroupStatus
 from pairwatch_agent.runtime.timeline import Rate, Timeline
 from pairwatch_agent.runtime.views import GroupRun
@@ -29,15 +33,27 @@ class MonitorState:
     """
 
     def __init__(
-        self, factory: MonitorFactory, store: StateLog, new: Manifest | None = None
+        self,
+        factory: MonitorFactory,
+        store: StateLog,
+        new: Manifest | None = None,
+        before: "MonitorState | None" = None,
     ) -> None:
-        self.factory, self.definition, self.name = factory, factory.definition, factory.name
+        self.configured, self.name = factory, factory.name
         self.store, self.namespace = store, store.namespace(self.name)
         self._manifest = new or self._read(MANIFEST, Manifest)
+        self.factory: MonitorFactory = factory
+        """The config's, with the limits and the former defaults that the manifest holds."""
+        old = before and before._manifest
+        if before and old and self._manifest and old.definition == self._manifest.definition:
+            self.factory = before.factory
+        elif self._manifest:
+            self.factory = _agreed(factory, self._manifest.definition)
+        self.definition = self.factory.definition
 
     def latest(self) -> "MonitorState":
         unchanged = self.store.namespace(self.name) is self.namespace
-        return self if unchanged else MonitorState(self.factory, self.store)
+        return self if unchanged else MonitorState(self.configured, self.store, before=self)
 
     @property
     def exists(self) -> bool:
@@ -102,17 +118,31 @@ class MonitorState:
         numbers = (int(name[len(prefix) :]) for name in self.namespace if name.startswith(prefix))
         return {number: own for number in sorted(numbers) if (own := self.checkpoint(number))}
 
+    def positions(self) -> Positions:
+        """How far the checkpoints of the present run have read."""
+        positions = self.manifest.starts
+        for checkpoint in self.checkpoints().values():
+            if checkpoint.run == self.manifest.run:
+                positions = furthest(positions, checkpoint.positions)
+        return positions
+
     def shared(self, entry: GroupEntry) -> schema.SharedCalibration | None:
         return self._read(self.calibration_name(entry), schema.SharedCalibration)
+
+    def factory_of(self, entry: GroupEntry) -> MonitorFactory:
+        """A check's own factory, or else the monitor's."""
+        checks = (name for name in self.factory.checks if self.manifest.groups[name].id == entry.id)
+        return self.factory.of(next(checks, ""))
 
     def calibration(self, entry: GroupEntry) -> Calibration | None:
         if (shared := self.shared(entry)) is None or shared.calibration is None:
             return None
         memo = self.namespace[self.calibration_name(entry)].memo
-        if "calibration" not in memo:
-            memo["calibration"] = Calibration(self.factory.empty, shared.calibration)
-        calibration: Calibration = memo["calibration"]
-        return calibration
+        factory = self.factory_of(entry)
+        known: tuple[MonitorFactory, Calibration] | None = memo.get("calibration")
+        if known is None or known[0] is not factory:
+            known = memo["calibration"] = factory, Calibration(factory.empty, shared.calibration)
+        return known[1]
 
     def merged(self, entry: GroupEntry) -> MergedState | None:
         """The merged state of the group's present run, if there is one yet."""
@@ -122,7 +152,7 @@ class MonitorState:
     def crossings(self, entry: GroupEntry) -> int:
         """The group's crossings over all its runs."""
         last = self._read(self.merged_name(entry), MergedState)
-        return last.crossings if last else 0
+        return last.crossings if last else entry.crossings or 0
 
     def status(self, group: str) -> GroupStatus:
         merged = self.merged(entry := self.manifest.groups[group])
@@ -131,7 +161,7 @@ class MonitorState:
 
     def merger(self, entry: GroupEntry) -> ShardMerger:
         """A new merger, as the group's last merge left it."""
-        merged, empty = self.merged(entry), self.factory.empty
+        merged, empty = self.merged(entry), self.factory_of(entry).empty
         return ShardMerger.from_bytes(empty, merged.merger) if merged else ShardMerger(empty)
 
     def run(self, entry: GroupEntry, merger: ShardMerger) -> GroupRun:
@@ -169,3 +199,18 @@ class MonitorState:
 
 
 States = Mapping[str, MonitorState]
+
+
+def _agreed(configured: MonitorFactory, definition: bytes) -> MonitorFactory:
+    """All replicas test the limits that were loaded last, whatever their own config says."""
+    identity = msgspec.json.decode(definition)
+    if configured.changes(identity) and not configured.changes(identity, but_limits=True):
+        configured = MonitorFactory(_with_limits(configured.definition, identity))
+    return configured.resumed(identity)
+
+
+def _with_limits(definition: Definition, identity: Identity) -> Definition:
+    if checks := definition.checks_by_name:
+        own = tuple(_with_limits(check, identity[CHECKS][name]) for name, check in checks.items())
+        return replace(definition, checks=own, settings=own[0].settings)
+    return replace(definition, settings=replace(definition.settings, limits=identity["limits"]))

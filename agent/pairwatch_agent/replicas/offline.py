@@ -4,6 +4,8 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
+from msgspec.structs import replace
+
 from pairwatch import StateError
 from pairwatch.errors import NewerStateError
 from pairwatch_agent.config import Config
@@ -16,6 +18,7 @@ from pairwatch_agent.replicas.monitor_state import MANIFEST, MonitorState
 from pairwatch_agent.replicas.schema import Manifest
 from pairwatch_agent.replicas.store.kafka_log import KafkaStateLog
 from pairwatch_agent.replicas.store.state_log import StateLog
+from pairwatch_agent.runtime.ends import Positions
 from pairwatch_agent.runtime.restoring import check_unchanged, restore_errors
 
 _SILENCE_SECONDS = 30
@@ -34,7 +37,9 @@ def restored_log(config: Config) -> Iterator[StateLog]:
             raise UserError(str(error)) from None
 
 
-def reset(config: Config, factory: MonitorFactory, group: str | None) -> None:
+def reset(
+    config: Config, factory: MonitorFactory, group: str | None, starts: Positions | None = None
+) -> None:
     """Begin the next run of a monitor, under its present definition, or of one of its groups."""
     definition = factory.definition
     with (
@@ -49,7 +54,8 @@ def reset(config: Config, factory: MonitorFactory, group: str | None) -> None:
                 name = definition.name_of(group or "")
                 raise UserError(f"there is nothing to reset: {store.topic} has no monitor {name!r}")
             if group is None:
-                return manifests.next_epoch(state, metadata)
+                new = manifests.next_epoch(state, metadata)
+                return replace(new, starts=dict(starts)) if starts else new
             check_unchanged({state.name: state.changes})
             return manifests.after_reset(state, group, metadata)
 

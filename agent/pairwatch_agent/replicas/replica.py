@@ -20,12 +20,16 @@ from pairwatch_agent.replicas.schema import Manifest
 from pairwatch_agent.replicas.store.blobs import KafkaBlobStore
 from pairwatch_agent.replicas.store.state_log import StateLog
 from pairwatch_agent.replicas.view_cache import ViewCache
-from pairwatch_agent.runtime.loop import Runtime, due
+from pairwatch_agent.runtime.ends import Positions
+from pairwatch_agent.runtime.loop import Runtime, due, outcome
+from pairwatch_agent.runtime.releases import Release
 from pairwatch_agent.runtime.restoring import check_unchanged
 from pairwatch_agent.runtime.views import Snapshot, View
 
 _HAND_OVER_SECONDS = 4.0
 _JOB_SECONDS = 0.1
+_GATE_CHECKPOINT_SECONDS = 1.0
+"""A `pass` waits for the next checkpoint, and its caller does not wait long."""
 
 
 class Replica(Runtime):
@@ -36,7 +40,7 @@ class Replica(Runtime):
     ) -> None:
         self._store, self._cache = store, ViewCache(factories, store)
         self._own = Assignment(source, store)
-        gather = min(config.checkpoint_interval / 10, 1.0)
+        gather = min(_interval(config, config) / 10, 1.0)
         self._jobs = LeaderJobs(store, config.kafka.from_latest, gather)
         self._member = Membership(config.kafka, lambda: self._own.flush(_HAND_OVER_SECONDS))
         self._restored = self._notifies = False
@@ -56,12 +60,22 @@ class Replica(Runtime):
         """True on the replica that the group has given the state topic's partition."""
         return self._notifies and self._member.surely_owns((self._store.topic, 0))
 
+    def sync(self, seconds: float) -> None:
+        deadline = time.monotonic() + seconds
+        self._store.sync(seconds)
+        outcome(self.submit(self._publish), max(deadline - time.monotonic(), 0))
+
     def _assign(self) -> bool:
         self._store.check()
         if not self._restored:
             if not self._store.wait(lambda: self._store.restored, 0.1):
                 return False
             self._subscribe(self._cache)
+            try:
+                self._store_limits(self._cache)
+            except StoreError as error:
+                self._own.failed(f"new limits could not be stored: {error}")
+                return False
             self._restored = True
             log.info("restored from topic %s", self._store.topic)
         owned = self._member.owned
@@ -82,10 +96,18 @@ class Replica(Runtime):
             self._notifies = all(state.exists for state in states.values())
             self._jobs_due = due(began, _JOB_SECONDS, rest=1)
 
+    def _metadata_for_reset(self, needed: bool) -> ClusterMetadata:
+        """A task that hears of a reset late goes back to these ends."""
+        self._store.sync(_HAND_OVER_SECONDS)
+        return super()._metadata_for_reset(needed=True)
+
     def _checkpoint_interval(self, began: float) -> float:
         """Until the next tick of the wall clock, so that one merge covers every replica."""
-        interval = self._config.checkpoint_interval
+        interval = _interval(self._config, self._loaded_config)
         return interval - (time.time() - (time.monotonic() - began)) % interval
+
+    def _delay(self) -> float:
+        return 2 * _interval(self._config, self._loaded_config)
 
     def _checkpoint(self) -> None:
         self._member.commit(self._own.stored())
@@ -94,23 +116,44 @@ class Replica(Runtime):
     def _flush(self) -> bool:
         return self._own.flush()
 
-    def _reset(self, monitor: str, group: str | None, run: int) -> None:
+    def _reset(
+        self,
+        monitor: str,
+        group: str | None,
+        run: int,
+        metadata: ClusterMetadata,
+        starts: Positions | None,
+    ) -> None:
         def next_run(state: MonitorState) -> Manifest | None:
             now = state.manifest if group is None else state.manifest.groups.get(group)
             if now is None or not state.fits:
                 name = state.definition.name_of(group or "")
                 raise StoreError(f"monitor {name!r} is gone, or has another definition by now")
             # If the run has moved on, a reset through another replica has done the job.
-            return manifests.after_reset(state, group, metadata) if now.run == run else None
+            if now.run != run:
+                return None
+            if starts is not None:
+                return manifests.restarted_at(state, starts)
+            return manifests.after_reset(state, group, metadata)
 
-        self._store.sync(_HAND_OVER_SECONDS)
-        metadata = self._own.source.fresh_metadata()
         manifests.amend(self._cache.states()[monitor], next_run)
+
+    def _begin_release(
+        self, gate: str, present: Release | None, new: Release, starts: Positions
+    ) -> bool:
+        def next_epoch(state: MonitorState) -> Manifest | None:
+            if not state.fits:
+                raise StoreError(f"gate {gate!r} has another definition by now")
+            still = (state.manifest.release or None) == present
+            return manifests.for_release(state, new, starts) if still else None
+
+        return manifests.amend(self._cache.states()[gate], next_epoch).manifest.release == new
 
     def _replace(self, factories: list[MonitorFactory]) -> None:
         if not self._restored or not self._flush():
             raise StoreError(f"topic {self._store.topic} does not answer")
         self._subscribe(cache := ViewCache(factories, self._store))
+        self._store_limits(cache)
         self._notifies &= all(state.exists for state in cache.states().values())
         self._cache, self._loaded = cache, time.monotonic()
 
@@ -120,9 +163,20 @@ class Replica(Runtime):
         topics = {topic for state in states for topic in state.definition.topics}
         self._member.subscribe({self._store.topic, *topics})
 
+    def _store_limits(self, cache: ViewCache) -> None:
+        for state in cache.states().values():
+            manifests.amend(state, manifests.with_limits)
+
     def _snapshot(self) -> Snapshot:
+        lag = self._store.lag
         if not self._restored:
-            return replace(super()._snapshot(), kafka_up=False, restoring=True, joining=True)
+            restoring = replace(super()._snapshot(), kafka_up=False, restoring=True)
+            return replace(restoring, joining=True, state_lag=lag)
         self._placed = all(state.placed or state.changes for state in self._cache.states().values())
         self._durable_at = self._own.durable_at
-        return replace(super()._snapshot(), joining=not self._member.joined)
+        return replace(super()._snapshot(), joining=not self._member.joined, state_lag=lag)
+
+
+def _interval(started: Config, loaded: Config) -> float:
+    interval = started.checkpoint_interval
+    return min(interval, _GATE_CHECKPOINT_SECONDS) if loaded.gates else interval

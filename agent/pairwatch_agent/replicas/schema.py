@@ -1,10 +1,11 @@
 """The values of one monitor in the state topic, stored as MessagePack. Times are Unix seconds."""
 
-from msgspec import field
+from msgspec import UNSET, UnsetType, field
 
 from pairwatch_agent.kafka.cursor import Position
 from pairwatch_agent.pipeline.counts import Counts
 from pairwatch_agent.pipeline.joins.watermarks import Latest
+from pairwatch_agent.runtime.releases import Release
 from pairwatch_agent.stored import Stored
 
 
@@ -17,6 +18,8 @@ class GroupEntry(Stored, frozen=True, kw_only=True):
     started: float
     inherited: Counts = Counts()
     """The rows that were judged before the state moved to Kafka."""
+    crossings: int | UnsetType = UNSET
+    """Those of earlier epochs."""
 
     @property
     def version(self) -> tuple[int, int]:
@@ -30,7 +33,7 @@ class Manifest(Stored, frozen=True, kw_only=True):
     """JSON of whatever in the config decides the readings."""
     per_partition: bool = field(name="by_partition")
     epoch: int = field(name="era")
-    """Raised by `reset --config`, which leaves every other value behind. 0 after a migration."""
+    """Raising it leaves every other value behind, as a new release does. 0 after a migration."""
     run: int
     started: float
     crossings: int = 0
@@ -41,6 +44,10 @@ class Manifest(Stored, frozen=True, kw_only=True):
     """By topic, the ends at the last reset. The run begins no later."""
     groups: dict[str, GroupEntry] = field(default_factory=dict, name="seats")
     next_group_id: int = field(default=0, name="seats_ever")
+    release: Release | UnsetType = UNSET
+    """Of a gate, whose checks are stored as groups are."""
+    retests: int | UnsetType = UNSET
+    """How often the limits in `definition` have been moved."""
 
 
 class SharedCalibration(Stored, frozen=True):
@@ -93,6 +100,8 @@ class MergedState(Stored, frozen=True, kw_only=True):
     rate: tuple[float, float] = (0.0, 0.0)
     point_times: dict[int, float] = field(default_factory=dict)
     event_times: dict[str, float] = field(default_factory=dict)
+    positions: dict[str, Position] | UnsetType = UNSET
+    """Of a gate's check, how far the checkpoints that went into it had read."""
 
 
 class Totals(Stored, frozen=True):

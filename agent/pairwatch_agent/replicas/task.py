@@ -12,6 +12,7 @@ from pairwatch_agent.errors import StoreError
 from pairwatch_agent.kafka.cursor import Position
 from pairwatch_agent.pipeline.branch import Branch
 from pairwatch_agent.pipeline.counts import Counts
+from pairwatch_agent.pipeline.factory import MonitorFactory
 from pairwatch_agent.pipeline.pipeline import WHOLE
 from pairwatch_agent.records.rejections import REFUSED
 from pairwatch_agent.replicas import calibrating, manifests, schema
@@ -95,7 +96,8 @@ class PartitionTask(Task[Shard]):
     def _open(self, positions: dict[str, Position]) -> None:
         factory, manifest = self.state.factory, self.state.manifest
         only = self.number if factory.definition.per_partition else None
-        super().__init__(factory, Shard(factory.empty), only)
+        super().__init__(factory, only)
+        self.release = manifest.release or None
         for topic, cursor in self.cursors.items():
             offsets, cursor.topic_id = positions[topic].offsets or {}, positions[topic].topic_id
             cursor.offsets = {p: offset for p, offset in offsets.items() if cursor.covers(p)}
@@ -121,13 +123,16 @@ class PartitionTask(Task[Shard]):
             branch, entry = pipeline.open(group), state.manifest.groups.get(group)
             branch.restore(msgspec.json.decode(saved.branch))
             if entry and entry.version == saved.group_version:
-                empty, calibration = state.factory.empty, state.calibration(entry)
+                empty, calibration = state.factory.of(group).empty, state.calibration(entry)
                 branch.feed.monitor = Shard.from_bytes(empty, saved.shard, calibration)
                 self._entries[group], self._saved[group] = entry, saved
             else:
                 pipeline.counts += rows_alone(state.definition, saved.counts.rows)
                 self._close(group)
         pipeline.touched.clear()
+
+    def _empty(self, factory: MonitorFactory) -> Shard:
+        return Shard(factory.empty)
 
     def _admit(self, groups: list[str]) -> None:
         """Add the groups to the manifest first, since the cap is on all replicas together."""

@@ -2,13 +2,14 @@
 
 import threading
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 from pairwatch_agent.pipeline.counts import Counts
 from pairwatch_agent.pipeline.factory import MonitorFactory
 from pairwatch_agent.replicas.monitor_state import MonitorState, States
 from pairwatch_agent.replicas.store.state_log import StateLog
 from pairwatch_agent.runtime.restoring import restore_errors
-from pairwatch_agent.runtime.views import GroupRun, View, monitor_views
+from pairwatch_agent.runtime.views import GroupRun, View, check_views, monitor_views
 
 
 class ViewCache:
@@ -47,21 +48,28 @@ class ViewCache:
         manifest, old, cached = state.manifest, self._groups.get(state.name, {}), {}
         # Of a monitor that was reset under another definition, this replica can tell nothing.
         for group, entry in sorted(manifest.groups.items()) if state.fits else ():
-            key: object = entry, state.namespace.get(state.merged_name(entry)), manifest.epoch
+            merged = state.namespace.get(state.merged_name(entry))
+            key: object = entry, merged, manifest.epoch, state.factory
             kept = old.get(group)
             cached[group] = kept if kept and kept[0] == key else (key, _view(state, group))
         self._groups[state.name] = cached
+        groups = {group: view for group, (_, view) in cached.items()}
+        if state.factory.checks:
+            return check_views(state.factory, groups, manifest.release or None)
         totals = state.totals() if state.fits else None
         counts = totals.counts if totals and totals.run == manifest.run else Counts()
         crossings = manifest.crossings + sum(map(state.crossings, manifest.groups.values()))
         whole = GroupRun(state.factory.empty, manifest.run, manifest.started, crossings)
-        groups = {group: view for group, (_, view) in cached.items()}
-        return monitor_views(state.factory, whole, groups, counts)
+        return monitor_views(state.factory, whole, groups, counts, state.positions())
 
 
 def _view(state: MonitorState, group: str) -> View:
-    entry, feed = state.manifest.groups[group], state.factory.new_feed(state.factory.empty)
+    entry, factory = state.manifest.groups[group], state.factory.of(group)
+    feed = factory.new_feed(factory.empty)
     if (merged := state.merged(entry)) and merged.types:
         feed.fix(merged.types)
     run = state.run(entry, state.merger(entry))
-    return run.view(state.definition, group, feed, merged.counts if merged else Counts())
+    view = run.view(state.factory, group, feed, merged.counts if merged else Counts())
+    if state.factory.checks:
+        return replace(view, positions=(merged and merged.positions) or state.manifest.starts)
+    return view

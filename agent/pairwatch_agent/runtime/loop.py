@@ -5,25 +5,32 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pairwatch.reading import Event
+from pairwatch.report.verdict import verdict
 from pairwatch_agent.config import Config, load
 from pairwatch_agent.config.monitors import split_name
 from pairwatch_agent.errors import StoreError, UserError
+from pairwatch_agent.kafka.metadata import ClusterMetadata
 from pairwatch_agent.logs import log
 from pairwatch_agent.pipeline.factory import MonitorFactory
+from pairwatch_agent.runtime.ends import Backlog, Positions, all_ends, unread
 from pairwatch_agent.runtime.manager import TaskManager
+from pairwatch_agent.runtime.releases import Release
 from pairwatch_agent.runtime.timeline import Timeline
 from pairwatch_agent.runtime.views import Snapshot, View
 from pairwatch_agent.stored import BlobStore
 
 T = TypeVar("T")
 PUBLISH_SECONDS = 0.18
+BEHIND_SECONDS = 10.0
+"""Live traffic is read well within this, though the ends of topics are asked for only so often."""
 # With very many monitors, chores are spaced out until each takes a fifth of the time at most.
 _REST_PER_CHORE = 4
+_METADATA_SECONDS = 5.0
 _REFUSED = "the config was not reloaded, and nothing has changed"
 
 
@@ -35,7 +42,9 @@ class Runtime(ABC):
 
     def __init__(self, config: Config, tasks: TaskManager[Any, Any], blobs: BlobStore) -> None:
         self.blobs, self._config, self._manager = blobs, config, tasks
-        self._names = [definition.name for definition in config.monitors]
+        self._loaded_config = config
+        """The latest config, of which only the monitors and gates are in force."""
+        self._backlogs: dict[str, Backlog] = {}
         self._requests: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]]
         self._requests = queue.SimpleQueue()
         self._reloaded, self._placed = True, False
@@ -74,47 +83,76 @@ class Runtime(ABC):
         """Whether this process is the one that sends notifications."""
         return True
 
+    def fresh_metadata(self, seconds: float) -> ClusterMetadata:
+        """Wait for the topics' ends as they are after the call. Raises StoreError."""
+        return self._manager.source.fresh_metadata()
+
+    def sync(self, seconds: float) -> None:
+        """Wait until `snapshot` holds what other replicas have stored. Raises StoreError."""
+        return
+
     def submit(self, action: Callable[[], T]) -> Future[T]:
         """Have the loop call `action` between polls. The future gives its result or StoreError."""
         future: Future[T] = Future()
         self._requests.put((action, future))
         return future
 
-    def request_reset(self, name: str) -> Future[View]:
-        """Reset a monitor or group. The future gives the new run once it is durable."""
-        shown = self.views().get(name)
+    def request_reset(self, shown: View, from_end: bool = False) -> Future[tuple[View, float]]:
+        """Reset a monitor or group, from where it stands or its topics' ends. Raises StoreError.
 
-        def reset() -> View:
-            if shown is None or (old := self._build_views().get(name)) is None:
+        The future gives the new run once it is durable, and the old offsets that it has to read.
+        """
+        name, topics = shown.definition.name, shown.definition.topics
+        monitor, group = split_name(name)
+        metadata = self._metadata_for_reset(from_end)
+        starts = all_ends(metadata, topics) if from_end else None
+
+        def reset() -> tuple[View, float]:
+            if (old := (views := self._build_views()).get(name)) is None:
                 raise StoreError(f"monitor {name!r} is no longer there")
-            monitor, group = split_name(name)
-            self._reset(monitor, group, shown.run)
+            backlog = unread(starts or views[monitor].positions, metadata, topics)
+            self._reset(monitor, group, shown.run, metadata, starts)
             log.info("monitor %r was reset at n = %d", name, old.reading.n)
             self._publish()
-            return self.snapshot.views.get(name, old)
+            return self.snapshot.views.get(name, old), backlog
 
         return self.submit(reset)
+
+    def request_release(
+        self, gate: str, present: Release | None, new: Release, starts: Positions
+    ) -> Future[bool]:
+        """Have a gate begin afresh at `starts`. The future gives False if `present` is outdated."""
+
+        def begin() -> bool:
+            if gate not in self.snapshot.gates:
+                raise StoreError(f"gate {gate!r} is no longer there")
+            if begun := self._begin_release(gate, present, new, starts):
+                log.info("gate %r began to judge release %r", gate, new.name)
+            self._publish()
+            return begun
+
+        return self.submit(begin)
 
     def reload(self, path: Path) -> None:
         """Run the monitors of this config file from now on: all of them, or none."""
         self._reloaded = False
         try:
             config = load(path)
-            self._replace([MonitorFactory(definition) for definition in config.monitors])
-            self._publish()
+            self._replace([MonitorFactory(definition) for definition in config.definitions])
         except (UserError, StoreError) as error:
             log.error("%s: %s", _REFUSED, error)
             return
         except Exception:
             log.exception(_REFUSED)
             return
-        old, self._names = self._names, [definition.name for definition in config.monitors]
-        self._reloaded = True
-        keys = [field.name for field in fields(Config) if field.name != "monitors"]
+        old, new = ([d.name for d in each.definitions] for each in (self._loaded_config, config))
+        self._loaded_config, self._reloaded = config, True
+        self._publish()
+        keys = [field.name for field in fields(Config) if field.name not in ("monitors", "gates")]
         if stuck := [key for key in keys if getattr(config, key) != getattr(self._config, key)]:
             log.warning("these changes need a restart, and were not applied: %s", ", ".join(stuck))
-        added = [name for name in self._names if name not in old]
-        removed = [name for name in old if name not in self._names]
+        added = [name for name in new if name not in old]
+        removed = [name for name in old if name not in new]
         log.info("reloaded the config; monitors added: %s; removed: %s", added, removed)
 
     def _assign(self) -> bool:
@@ -124,6 +162,16 @@ class Runtime(ABC):
     def _judge(self) -> None:
         """Test what the tasks have read, unless they do so themselves."""
         return
+
+    def _metadata_for_reset(self, needed: bool) -> ClusterMetadata:
+        """The topics' ends as they are now; or no knowledge, if a reset can do without."""
+        try:
+            if needed or self.snapshot.kafka_up:
+                return self.fresh_metadata(_METADATA_SECONDS)
+        except StoreError:
+            if needed:
+                raise
+        return ClusterMetadata()
 
     def _checkpoint_interval(self, began: float) -> float:
         return self._config.checkpoint_interval
@@ -141,36 +189,73 @@ class Runtime(ABC):
         """The views as they are now. One that has not changed is the same object as before."""
 
     @abstractmethod
-    def _reset(self, monitor: str, group: str | None, run: int) -> None:
+    def _reset(
+        self,
+        monitor: str,
+        group: str | None,
+        run: int,
+        metadata: ClusterMetadata,
+        starts: Positions | None,
+    ) -> None:
         """Durably begin the next run of a group or a whole monitor; `run` was the one shown."""
+
+    @abstractmethod
+    def _begin_release(
+        self, gate: str, present: Release | None, new: Release, starts: Positions
+    ) -> bool:
+        """Store the release, empty checks and their offsets in one write, if `present` still is."""
 
     @abstractmethod
     def _replace(self, factories: list[MonitorFactory]) -> None:
         """Run these monitors from now on. After a UserError or StoreError nothing has changed."""
 
     def _snapshot(self) -> Snapshot:
-        manager = self._manager
+        manager, now = self._manager, time.monotonic()
+        stalls = manager.source.stalls
         return Snapshot(
-            views=self._build_views(),
+            views=self._with_backlogs(self._build_views(), now),
+            gates={gate.name: gate for gate in self._loaded_config.gates},
+            stalls={topic: stalls.get(topic) for topic in manager.cursors},
             lag=manager.source.lag(manager.cursors),
             kafka_up=manager.source.up,
             placed=self._placed,
             checkpoint_failures=manager.failures,
             checkpoint_seconds=manager.checkpoint_seconds,
             durable_at=self._durable_at,
-            taken_at=time.monotonic(),
+            taken_at=now,
             reloaded=self._reloaded,
         )
+
+    def _with_backlogs(self, views: Mapping[str, View], now: float) -> Mapping[str, View]:
+        """The views, with those marked whose monitors are behind or on a stalled topic."""
+        source, marked, backlogs = self._manager.source, {}, {}
+        allowed, stalls = BEHIND_SECONDS + self._delay(), source.stalls
+        for definition in self._loaded_config.definitions:
+            for name in (own.name for own in definition.checks or (definition,)):
+                if (view := views.get(name)) is None:
+                    continue
+                backlog = backlogs[name] = self._backlogs.get(name) or Backlog()
+                backlog.note(view.positions, source.metadata, definition.topics)
+                if now - backlog.read_until > allowed or stalls.keys() & definition.topics:
+                    for each in (view, *(view.groups or {}).values()):
+                        marked[each.definition.name] = replace(each, behind=True)
+        self._backlogs = backlogs
+        return {**views, **marked} if marked else views
+
+    def _delay(self) -> float:
+        """Seconds that a record may take, once it is read, to show in a view."""
+        return 0.0
 
     def _publish(self) -> None:
         """Replace the snapshot, and log its new events. Those of a restored monitor are old."""
         began, old = time.monotonic(), self.snapshot.views
         self.snapshot = self._snapshot()
         for name, view in self.snapshot.views.items():
-            if (before := old.get(name)) is not view and split_name(name)[0] in old:
+            before = old.get(name)
+            if (not before or before.timeline is not view.timeline) and split_name(name)[0] in old:
                 seen = before.timeline if before and before.run == view.run else Timeline()
                 for event in seen.new_events(view.monitor):
-                    _log_event(name, event)
+                    _log_event(view, event)
         self._publish_due = due(began, PUBLISH_SECONDS)
 
 
@@ -180,8 +265,18 @@ def due(began: float, interval: float, rest: float = _REST_PER_CHORE) -> float:
     return max(began + interval, now + rest * (now - began))
 
 
-def _log_event(name: str, event: Event) -> None:
-    r = event.reading
-    figures = ("?" if value is None else f"{value:.4g}" for value in (r.estimate, r.low, r.high))
+def outcome(future: Future[T], seconds: float) -> T:
+    """The result of a submitted action. It is withdrawn if the loop does not begin it in time."""
+    try:
+        return future.result(seconds)
+    except TimeoutError:
+        if future.cancel():
+            raise StoreError("the consumer is busy") from None
+        return future.result()
+
+
+def _log_event(view: View, event: Event) -> None:
+    own, reading = view.definition, event.reading
+    sentence = verdict(reading, own.settings, view.columns, own.arms)
     report = log.warning if event.kind == "crossed" else log.info
-    report("monitor %r %s at n = %d: estimate %s in [%s, %s]", name, event.kind, r.n, *figures)
+    report("monitor %r %s at n = %d: %s", own.name, event.kind, reading.n, sentence)

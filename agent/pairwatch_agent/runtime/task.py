@@ -8,11 +8,13 @@ from pairwatch_agent.kafka.cursor import Cursor, Position
 from pairwatch_agent.logs import Throttle, log
 from pairwatch_agent.pipeline.counts import Counts
 from pairwatch_agent.pipeline.factory import MonitorFactory
-from pairwatch_agent.pipeline.feed import M
+from pairwatch_agent.pipeline.feed import Feed, M
 from pairwatch_agent.pipeline.joins.watermarks import Lag, Latest, Watermarks, lagging
 from pairwatch_agent.pipeline.pipeline import WHOLE, Pipeline
+from pairwatch_agent.records.advice import advice
 from pairwatch_agent.records.batch import Batch
 from pairwatch_agent.records.rejections import EXPIRED
+from pairwatch_agent.runtime.releases import Release, judged
 
 _TICK_SECONDS = 0.2
 _CROWDED = 0.5
@@ -24,14 +26,23 @@ Rejecter = Callable[[Batch, int, str, str, str], None]
 class Task(ABC, Generic[M]):
     """Counts each record of one monitor's topics, or of one partition, exactly once."""
 
-    def __init__(self, factory: MonitorFactory, empty: M, partition: int | None = None) -> None:
-        """Each group begins with a copy of `empty`."""
+    def __init__(self, factory: MonitorFactory, partition: int | None = None) -> None:
         self.factory, self.name, definition = factory, factory.name, factory.definition
-        self._pipeline = Pipeline(definition, lambda: factory.new_feed(empty.copy()), self._admit)
+        self.release: Release | None = None
+        """Of a gate, the release that it judges."""
+        self._pipeline = Pipeline(definition, self._new_feed, self._admit)
         self._pipeline.touched.clear()
         self.cursors = {
-            t: Cursor(self.name, t, self._moved, partition, factory.fields)
-            for t in definition.topics
+            topic: Cursor(
+                self.name,
+                topic,
+                self._moved,
+                partition,
+                factory.fields,
+                start=definition.start_at,
+                shape=definition.shapes.get(topic),
+            )
+            for topic in definition.topics
         }
         self._watermarks = Watermarks(definition.join.max_wait if definition.join else 0)
         self._ticked_at = 0.0
@@ -57,15 +68,22 @@ class Task(ABC, Generic[M]):
     def take(self, batch: Batch, now: float, reject: Rejecter | None = None) -> bool:
         """Count the records that it has not seen yet. True if a group crossed or cleared."""
         cursor = self.cursors[batch.topic]
+        if not cursor.due:
+            return False
         own = batch if cursor.partition is None else batch.by_partition.get(cursor.partition)
         if own is None or not (batch := own.unseen(cursor.offsets or {})).offsets:
             return False
-        for at, reason, detail in self._pipeline.take(batch, now):
+        taken = judged(self.release, batch, now) if self.factory.checks else batch
+        if skipped := len(batch.offsets) - len(taken.offsets):
+            self._pipeline.counts += Counts(filtered=skipped)
+        for at, reason, detail in self._pipeline.take(taken, now) if taken.offsets else ():
             if (suffix := self._throttle.admit(reason, now)) is not None:
-                what = self.name, batch.locate(at), reason, detail, suffix
+                d = self.factory.definition
+                hint = "" if batch.topic in d.shapes else advice(taken, at, reason, d.paths)
+                what = self.name, taken.locate(at), reason, detail + hint, suffix
                 log.warning("monitor %r skipped the record at %s: %s: %s%s", *what)
             if reject:
-                reject(batch, at, self.name, reason, detail)
+                reject(taken, at, self.name, reason, detail)
         if self.factory.definition.join:
             self._watermarks.note(batch, now)
         cursor.move(batch.ends)
@@ -94,6 +112,10 @@ class Task(ABC, Generic[M]):
         return (ahead, behind) if lagging(self.cursors[behind], lag) and flowing else None
 
     @abstractmethod
+    def _empty(self, factory: MonitorFactory) -> M:
+        """What a group or check of this factory begins with."""
+
+    @abstractmethod
     def _admit(self, groups: list[str]) -> None:
         """Open a branch for each of these new groups that there is room for."""
 
@@ -109,10 +131,15 @@ class Task(ABC, Generic[M]):
         """Only a task that sees the whole topic can tell that a group is idle."""
         return
 
+    def _new_feed(self, group: str = WHOLE) -> Feed[M]:
+        factory = self.factory.of(group)
+        return factory.new_feed(self._empty(factory))
+
     def _moved(self, expired: int) -> None:
         if expired:
             self._pipeline.counts += Counts(rejected={EXPIRED: expired})
-        self._changed(WHOLE)
+        for group in (WHOLE, *self.factory.checks):
+            self._changed(group)
 
     def _catch_up(self, now: float) -> bool:
         urgent = False

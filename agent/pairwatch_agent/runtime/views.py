@@ -7,11 +7,17 @@ from itertools import chain
 from pairwatch import Monitor, Reading
 from pairwatch.reading import Status
 from pairwatch_agent.config import Definition
+from pairwatch_agent.config.gates import Gate
 from pairwatch_agent.pipeline.counts import Counts
 from pairwatch_agent.pipeline.factory import MonitorFactory
 from pairwatch_agent.pipeline.feed import Feed
 from pairwatch_agent.pipeline.pipeline import WHOLE
+from pairwatch_agent.runtime.ends import Positions
+from pairwatch_agent.runtime.releases import Release
 from pairwatch_agent.runtime.timeline import Rate, Timeline
+
+UNREADY_SECONDS = 25
+"""A loop that has published nothing for this long counts as stalled."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,13 @@ class View:
     categories: tuple[str, ...]
     groups: Mapping[str, "View"] | None = None
     """Set on a monitor with groups, whose view sums theirs and has no evidence of its own."""
+    gate: str | None = None
+    release: Release | None = None
+    """Of a check: its gate, and the release whose records it has taken."""
+    positions: Positions = field(default_factory=dict)
+    """How far the reading goes. A group leaves that to its monitor."""
+    behind: bool = False
+    """Whether records have lain unread for longer than those of live traffic do."""
 
     def silence(self, now: float) -> float:
         """Seconds since a record was accepted, or since the run began."""
@@ -52,9 +65,8 @@ class View:
     def status(self, now: float) -> Status:
         """The reading's, except that nothing passes on old data."""
         status = self.reading.status
-        if status == "within" and any(
-            v.is_stale(now) for v in (self.groups or {"": self}).values()
-        ):
+        parts = (self.groups or {"": self}).values()
+        if status == "within" and (self.behind or any(view.is_stale(now) for view in parts)):
             return "undecided"
         return status
 
@@ -79,6 +91,10 @@ class Snapshot:
     restoring: bool = False
     """True until a replica has read the state topic to its end."""
     joining: bool = False
+    gates: Mapping[str, Gate] = field(default_factory=dict)
+    stalls: Mapping[str, str | None] = field(default_factory=dict)
+    """By topic, why reading it makes no progress, if it makes none."""
+    state_lag: int | None = None
 
 
 @dataclass
@@ -110,11 +126,14 @@ class GroupRun:
         self.timeline = self.timeline.stamped(self.monitor, self.last_row_at or self.started)
         return self.timeline
 
-    def view(self, definition: Definition, group: str, feed: Feed[Monitor], counts: Counts) -> View:
+    def view(
+        self, factory: MonitorFactory, group: str, feed: Feed[Monitor], counts: Counts
+    ) -> View:
+        own = factory.of(group)
         return View(
-            definition=replace(definition, name=definition.name_of(group)),
+            definition=replace(own.definition, name=factory.definition.name_of(group)),
             monitor=self.monitor.copy(),
-            reading=self.monitor.reading(),
+            reading=own.reading(self.monitor, counts),
             timeline=self.stamp(),
             columns=tuple(feed.columns),
             crossings=self.crossings,
@@ -128,19 +147,24 @@ class GroupRun:
 
 
 def monitor_views(
-    factory: MonitorFactory, whole: GroupRun, groups: Mapping[str, View], counts: Counts
+    factory: MonitorFactory,
+    whole: GroupRun,
+    groups: Mapping[str, View],
+    counts: Counts,
+    positions: Positions,
 ) -> dict[str, View]:
     """A monitor's view by its name, then each group's. `whole` is its run, and has no rows.
 
     A monitor with groups is crossed if any of them is, and within only if all are.
     """
     if WHOLE in groups:
-        return {factory.name: replace(groups[WHOLE], crossings=whole.crossings)}
+        own = replace(groups[WHOLE], crossings=whole.crossings, positions=positions)
+        return {factory.name: own}
     views = groups.values()
     statuses = {view.reading.status for view in views} or {"warming"}
     status: Status = "crossed" if "crossed" in statuses else "undecided"
     last = max((view.last_observation or 0 for view in views), default=0)
-    empty = whole.view(factory.definition, WHOLE, factory.new_feed(factory.empty), counts)
+    empty = whole.view(factory, WHOLE, factory.new_feed(factory.empty), counts)
     parent = replace(
         empty,
         reading=Reading(counts.rows, status=statuses.pop() if len(statuses) == 1 else status),
@@ -148,5 +172,14 @@ def monitor_views(
         rate=Rate(sum(view.rate.at(last) for view in views), last),
         categories=tuple(dict.fromkeys(chain(empty.categories, *(v.categories for v in views)))),
         groups=groups if factory.definition.grouping else None,
+        positions=positions,
     )
     return {view.definition.name: view for view in (parent, *views)}
+
+
+def check_views(
+    factory: MonitorFactory, checks: Mapping[str, View], release: Release | None
+) -> dict[str, View]:
+    """A gate's checks by their full names, in the config's order. It has no view of its own."""
+    views = (checks[name] for name in factory.checks if name in checks)
+    return {v.definition.name: replace(v, gate=factory.name, release=release) for v in views}

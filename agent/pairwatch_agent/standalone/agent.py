@@ -5,10 +5,13 @@ from collections.abc import Mapping
 
 from pairwatch_agent.config import Config
 from pairwatch_agent.errors import StoreError
+from pairwatch_agent.kafka.metadata import ClusterMetadata
 from pairwatch_agent.kafka.source import Source
 from pairwatch_agent.pipeline.factory import MonitorFactory
+from pairwatch_agent.runtime.ends import Positions
 from pairwatch_agent.runtime.loop import Runtime
 from pairwatch_agent.runtime.manager import TaskManager
+from pairwatch_agent.runtime.releases import Release
 from pairwatch_agent.runtime.restoring import check_unchanged
 from pairwatch_agent.runtime.views import View
 from pairwatch_agent.standalone.restoring import restore
@@ -45,21 +48,41 @@ class StandaloneAgent(Runtime):
     def _build_views(self) -> Mapping[str, View]:
         return {n: view for task in self._own.tasks.values() for n, view in task.views().items()}
 
-    def _reset(self, monitor: str, group: str | None, run: int) -> None:
-        new = self._own.tasks[monitor].after_reset(group)
-        self._save([new])
-        self._own.assign(self._own.tasks | {monitor: new})
+    def _reset(
+        self,
+        monitor: str,
+        group: str | None,
+        run: int,
+        metadata: ClusterMetadata,
+        starts: Positions | None,
+    ) -> None:
+        self._swap(self._own.tasks[monitor].after_reset(group, starts))
+
+    def _begin_release(
+        self, gate: str, present: Release | None, new: Release, starts: Positions
+    ) -> bool:
+        if (task := self._own.tasks[gate]).release == present:
+            self._swap(task.for_release(new, starts))
+        return task.release == present
+
+    def _swap(self, task: StandaloneTask) -> None:
+        self._save([task])
+        self._own.assign(self._own.tasks | {task.name: task})
 
     def _replace(self, factories: list[MonitorFactory]) -> None:
         old, wanted = self._own.tasks, {factory.name: factory for factory in factories}
-        kept = [name for name in wanted if name in old]
-        check_unchanged({name: wanted[name].changes(old[name].factory.identity) for name in kept})
+        running = {name: old[name].factory.identity for name in wanted if name in old}
+        check_unchanged({n: wanted[n].changes(own, but_limits=True) for n, own in running.items()})
+        kept = {name: wanted[name].resumed(own) for name, own in running.items()}
         added = [factory for factory in factories if factory.name not in old]
         new = restore(added, self._store.load()) if added else {}
+        new |= {
+            n: old[n].under(factory) for n, factory in kept.items() if factory.changes(running[n])
+        }
         self._save([task for name, task in old.items() if name not in wanted])
-        for name in kept:
-            old[name].adopt(wanted[name])
-        self._own.assign({name: old.get(name) or new[name] for name in wanted})
+        for name in kept.keys() - new.keys():
+            old[name].adopt(kept[name])
+        self._own.assign({name: new.get(name) or old[name] for name in wanted})
         self._placed &= not added
 
     def _save(self, tasks: list[StandaloneTask]) -> None:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pairwatch_agent.errors import StoreError, UserError
 from pairwatch_agent.pipeline.factory import MonitorFactory
+from pairwatch_agent.runtime.ends import Positions
 from pairwatch_agent.runtime.restoring import check_unchanged, restore_errors
 from pairwatch_agent.standalone.schema import Checkpoint
 from pairwatch_agent.standalone.sqlite import open_store
@@ -27,8 +28,13 @@ def restore(
     return tasks
 
 
-def reset_offline(path: Path, factory: MonitorFactory, group: str | None) -> None:
-    """Begin the next run of a monitor, under its present definition, or of one of its groups."""
+def reset_offline(
+    path: Path, factory: MonitorFactory, group: str | None, starts: Positions | None = None
+) -> None:
+    """Begin the next run of a monitor, under its present definition, or of one of its groups.
+
+    A gate is left without a release, since only a running agent can tell where its topic ends.
+    """
     if not path.exists():
         raise UserError(f"there is nothing to reset: {path} does not exist")
     monitor, name = factory.definition.name, factory.definition.name_of(group or "")
@@ -39,7 +45,7 @@ def reset_offline(path: Path, factory: MonitorFactory, group: str | None) -> Non
         if group is not None:
             task = _resume(factory, saved).after_reset(group)
         else:
-            task = StandaloneTask(factory, saved[monitor].meta)
+            task = StandaloneTask(factory, saved[monitor].meta, starts)
         try:
             store.save(task.checkpoints())
         except StoreError as error:
@@ -48,5 +54,6 @@ def reset_offline(path: Path, factory: MonitorFactory, group: str | None) -> Non
 
 def _resume(factory: MonitorFactory, saved: Mapping[str, Checkpoint]) -> StandaloneTask:
     with restore_errors(factory.name):
-        check_unchanged({factory.name: factory.changes(saved[factory.name].meta.definition)})
-        return StandaloneTask.resumed(factory, saved)
+        identity = saved[factory.name].meta.definition
+        check_unchanged({factory.name: factory.changes(identity, but_limits=True)})
+        return StandaloneTask.resumed(factory.resumed(identity), saved)

@@ -2,12 +2,13 @@
 
 from typing import Any, NamedTuple
 
-from msgspec import field
+from msgspec import UNSET, UnsetType, field
 
 from pairwatch_agent.kafka.cursor import Position
 from pairwatch_agent.pipeline.counts import Counts
 from pairwatch_agent.pipeline.joins.watermarks import Latest
 from pairwatch_agent.pipeline.pipeline import WHOLE
+from pairwatch_agent.runtime.releases import Release
 from pairwatch_agent.stored import Stored
 
 
@@ -43,6 +44,8 @@ class CheckpointMeta(Stored, frozen=True, kw_only=True):
     row_ids: dict[str, int] = field(default_factory=dict, name="slots")
     """Where each group is stored. A retired group's row is used again, so nothing piles up."""
     group: GroupCheckpoint | None = field(default=None, name="chapter")
+    release: Release | UnsetType = UNSET
+    """Of a gate, whose checks are stored as groups are."""
 
     def row_names(self, monitor: str) -> dict[str, str]:
         """The name of each group's row. No monitor's name has a slash."""

@@ -5,67 +5,93 @@ from collections.abc import Mapping
 from dataclasses import replace
 from itertools import count
 
+import msgspec
+
 from pairwatch import Monitor, StateError
 from pairwatch_agent.pipeline.factory import MonitorFactory
 from pairwatch_agent.pipeline.joins.watermarks import Lag, lagging
 from pairwatch_agent.pipeline.pipeline import WHOLE
+from pairwatch_agent.runtime.ends import Positions
 from pairwatch_agent.runtime.groups import GroupStatus, to_admit, to_restart, to_retire
+from pairwatch_agent.runtime.releases import Release
 from pairwatch_agent.runtime.task import Task
 from pairwatch_agent.runtime.timeline import Timeline
-from pairwatch_agent.runtime.views import GroupRun, View, monitor_views
+from pairwatch_agent.runtime.views import GroupRun, View, check_views, monitor_views
 from pairwatch_agent.standalone.schema import Checkpoint, CheckpointMeta, GroupCheckpoint
 
 
 class StandaloneTask(Task[Monitor]):
     """Feeds each group's own `Monitor`, and turns them into views and checkpoints."""
 
-    def __init__(self, factory: MonitorFactory, before: CheckpointMeta | None = None) -> None:
-        """A first run; or the run after `before`, with its offsets and its total of crossings."""
-        super().__init__(factory, factory.empty)
+    def __init__(
+        self,
+        factory: MonitorFactory,
+        before: CheckpointMeta | None = None,
+        starts: Positions | None = None,
+    ) -> None:
+        """A first run; or the run after `before`, with its crossings and by default its offsets."""
+        super().__init__(factory)
         before = before or CheckpointMeta(run=0)
         self._whole = GroupRun(factory.empty, before.run + 1, time.time(), before.crossings)
         for topic, cursor in self.cursors.items():
-            if position := before.positions.get(topic):
+            if position := (starts or before.positions).get(topic):
                 cursor.offsets, cursor.topic_id = position.offsets, position.topic_id
         self.runs: dict[str, GroupRun] = {}
         if branch := self._pipeline.branches.get(WHOLE):
             self.runs[WHOLE] = replace(self._whole, monitor=branch.feed.monitor)
         self._row_ids: dict[str, int] = {}
-        self.unsaved = {WHOLE}
+        for check in factory.checks:
+            self._begin(check, self._whole.number, 0, self._whole.started)
+        self.unsaved = {WHOLE, *factory.checks}
         """The groups that have changed since the last checkpoint."""
         self._group_views: dict[str, View] = {}
         self._views: dict[str, View] = {}
 
     @classmethod
     def resumed(cls, factory: MonitorFactory, saved: Mapping[str, Checkpoint]) -> "StandaloneTask":
-        """Go on from checkpoints that were made under the same definition. Raises StateError."""
+        """Go on from checkpoints that differ at most in their limits. Raises StateError."""
         meta = saved[factory.name].meta
         task = cls(factory, meta)
         task._whole.number, task._whole.started = meta.run, meta.started
         task._resume(meta.counts, meta.watermarks)
-        task._row_ids = dict(meta.row_ids)
+        task._row_ids, task.release = dict(meta.row_ids), meta.release or None
+        task.unsaved.clear()
         for group, row in meta.row_names(factory.name).items():
             if row not in saved or (own := saved[row].meta.group) is None:
                 raise StateError(f"the state of {factory.definition.name_of(group)!r} is missing")
             branch = task._pipeline.open(group)
-            monitor = branch.feed.monitor = factory.saved_monitor(saved[row].monitor)
+            monitor = branch.feed.monitor = factory.of(group).saved_monitor(saved[row].monitor)
             branch.restore(own.branch)
             timeline = Timeline(own.point_times, own.event_times)
             task.runs[group] = GroupRun(
                 monitor, own.run, own.started, own.crossings, branch.last_row_at, timeline
             )
         task._pipeline.touched.clear()
-        task.unsaved.clear()
+        if factory.changes(meta.definition):
+            task._retest()
         return task
 
-    def after_reset(self, group: str | None) -> "StandaloneTask":
+    def under(self, factory: MonitorFactory) -> "StandaloneTask":
+        """A copy of this task, under a factory that differs at most in its limits."""
+        rows = self.checkpoints(everything=True)
+        new = StandaloneTask.resumed(factory, {row.name: row for row in rows})
+        new.unsaved |= self.unsaved
+        return new
+
+    def for_release(self, release: Release, starts: Positions) -> "StandaloneTask":
+        """A gate's task with nothing of this one but the crossings, which begins at `starts`."""
+        new = StandaloneTask(self.factory, self._meta(), starts)
+        new.release = release
+        for check, run in new.runs.items():
+            run.crossings = self.runs[check].crossings
+        return new
+
+    def after_reset(self, group: str | None, starts: Positions | None = None) -> "StandaloneTask":
         """A task in which one group, or everything, begins a new run. This one is unchanged."""
         if group is None:
-            new = StandaloneTask(self.factory, self._meta())
+            new = StandaloneTask(self.factory, self._meta(), starts)
         else:
-            rows = self.checkpoints(everything=True)
-            new = StandaloneTask.resumed(self.factory, {row.name: row for row in rows})
-            new.unsaved = set(self.unsaved)
+            new = self.under(self.factory)
             new._close(group)
         for name in to_restart(self._row_ids, group, self._status):
             new._pipeline.open(name)
@@ -78,19 +104,24 @@ class StandaloneTask(Task[Monitor]):
         self._group_views, self._views = {}, {}
 
     def views(self) -> dict[str, View]:
-        """The monitor by its name, then each group by its own."""
+        """The monitor by its name, then each group by its own; or a gate's checks."""
         if not self._views:
-            total, definition = self._pipeline.total(), self.factory.definition
+            pipeline, positions = self._pipeline, self.positions()
             for group in self.runs.keys() - self._group_views.keys():
-                run, branch = self.runs[group], self._pipeline.branches[group]
-                counts = branch.counts() if group else total
-                self._group_views[group] = run.view(definition, group, branch.feed, counts)
+                feed, counts = pipeline.branches[group].feed, pipeline.counts_of(group)
+                self._group_views[group] = self.runs[group].view(self.factory, group, feed, counts)
             groups = dict(sorted(self._group_views.items()))
-            self._views = monitor_views(self.factory, self._whole, groups, total)
+            if self.factory.checks:
+                checks = {name: replace(v, positions=positions) for name, v in groups.items()}
+                self._views = check_views(self.factory, checks, self.release)
+            else:
+                total = pipeline.total()
+                self._views = monitor_views(self.factory, self._whole, groups, total, positions)
         return self._views
 
     def view(self) -> View:
-        return self.views()[self.name]
+        """The monitor's own view, or that of a gate's first check."""
+        return next(iter(self.views().values()))
 
     def checkpoints(self, *, everything: bool = False) -> list[Checkpoint]:
         """The monitor's own and those of its changed groups, to be stored all or none."""
@@ -115,6 +146,7 @@ class StandaloneTask(Task[Monitor]):
             watermarks=self._watermarks.latest,
             row_ids=dict(self._row_ids),
             group=self.group_checkpoint(WHOLE) if WHOLE in self.runs else None,
+            release=self.release or msgspec.UNSET,
         )
 
     def group_checkpoint(self, group: str) -> GroupCheckpoint:
@@ -133,6 +165,17 @@ class StandaloneTask(Task[Monitor]):
         view = self.views()[self.factory.definition.name_of(group)]
         return GroupStatus(view.reading.n, view.crossings, view.reading.status == "crossed")
 
+    def _retest(self) -> None:
+        for group, branch in self._pipeline.branches.items():
+            monitor = branch.feed.monitor = self.factory.of(group).retested(branch.feed.monitor)
+            self.runs[group].monitor = monitor
+            self._pipeline.touched.add(group)
+        self._changed(WHOLE)
+        self._catch_up(time.time())
+
+    def _empty(self, factory: MonitorFactory) -> Monitor:
+        return factory.empty.copy()
+
     def _admit(self, groups: list[str]) -> None:
         for group in to_admit(self.factory.definition, self._pipeline.branches, groups):
             self._pipeline.open(group)
@@ -140,19 +183,22 @@ class StandaloneTask(Task[Monitor]):
     def _begin(self, group: str, number: int, crossings: int, now: float) -> GroupRun:
         taken = set(self._row_ids.values())
         self._row_ids[group] = next(row_id for row_id in count() if row_id not in taken)
-        self.runs[group] = GroupRun(self.factory.empty, number, now, crossings)
+        self.runs[group] = GroupRun(self.factory.of(group).empty, number, now, crossings)
         return self.runs[group]
 
     def _updated(self, group: str, now: float) -> bool:
         run = self.runs.get(group) or self._begin(group, self._whole.number, 0, now)
         branch, before = self._pipeline.branches[group], run.crossings
         if (monitor := branch.feed.monitor) is not run.monitor:  # The warm-up has begun again.
-            run = self.runs[group] = replace(run, monitor=self.factory.empty, timeline=Timeline())
+            empty = self.factory.of(group).empty
+            run = self.runs[group] = replace(run, monitor=empty, timeline=Timeline())
         run.advance(monitor, branch.last_row_at, now)
         self._whole.crossings += run.crossings - before
         return bool(run.timeline.new_events(monitor))
 
     def _retire(self, lag: Lag, now: float) -> None:
+        if self.factory.definition.grouping is None:
+            return
         idle = {
             group: now - max(branch.last_record_at, self.runs[group].started)
             for group, branch in self._pipeline.branches.items()

@@ -1,51 +1,38 @@
-"""The routes. Each reads the latest snapshot; only a reset waits for the consumer."""
+"""The routes. Each reads the latest snapshot; only resets and gates wait for the consumer."""
 
-import hmac
+import math
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from email.message import Message
-from typing import Any
-from urllib.parse import unquote
+from urllib.parse import parse_qs, unquote
 
-import msgspec
 from prometheus_client.exposition import choose_encoder
 
 from pairwatch.errors import suggestion
 from pairwatch_agent.errors import StoreError, Unconfirmed
 from pairwatch_agent.notify.notifier import Notifier
-from pairwatch_agent.runtime.loop import Runtime
-from pairwatch_agent.runtime.views import View
+from pairwatch_agent.runtime.loop import Runtime, outcome
+from pairwatch_agent.runtime.views import UNREADY_SECONDS, View
 from pairwatch_agent.web import metrics
 from pairwatch_agent.web.documents import history_document, monitor_document
+from pairwatch_agent.web.gates import GATES, GateRoutes
+from pairwatch_agent.web.responses import (
+    Refusal,
+    Request,
+    Response,
+    as_json,
+    check_may_reset,
+    failure,
+    matches,
+    unauthorized,
+)
 
 STUCK_SECONDS = 120
 RESET_SECONDS = 20
-_PAGES = ("/metrics", "/healthz", "/readyz", "/api/v1/monitors")
+_PAGES = ("/metrics", "/healthz", "/readyz", "/api/v1/monitors", GATES)
 _PROBES = ("/healthz", "/readyz")
 _MONITORS = "/api/v1/monitors/"
 _PARTS = ("history", "details", "reset")
-
-
-@dataclass(frozen=True)
-class Response:
-    status: int
-    body: bytes
-    content_type: str = "application/json"
-    headers: Mapping[str, str] = field(default_factory=dict)
-
-
-def failure(status: int, problem: str, headers: Mapping[str, str] | None = None) -> Response:
-    return Response(status, msgspec.json.encode({"error": problem}), headers=headers or {})
-
-
-def _unauthorized(problem: str) -> Response:
-    advice = f"{problem}, as 'Authorization: Bearer TOKEN'"
-    return failure(401, advice, {"WWW-Authenticate": "Bearer"})
-
-
-def _json(document: Any) -> Response:
-    return Response(200, msgspec.json.encode(document, enc_hook=lambda number: number.item()))
 
 
 def _locate(route: str, method: str, views: Mapping[str, View]) -> tuple[str, str | None]:
@@ -74,36 +61,51 @@ class Api:
         self._token, self._token_for_reads = token, token_for_reads
         self._registry = metrics.registry(lambda: agent.snapshot)
         self._registry.register(notifier)
+        self._gates = GateRoutes(agent, notifier.look, token, token_for_reads)
 
-    def respond(self, method: str, target: str, headers: Message) -> Response:
-        path = target.partition("?")[0]
+    def respond(self, method: str, target: str, headers: Message, body: bytes = b"") -> Response:
+        path, _, query = target.partition("?")
+        request = Request(method, path, query, headers, body)
+        try:
+            if f"{path}/".startswith(f"{GATES}/"):
+                return self._gates.respond(request)
+            return self._route(request)
+        except Refusal as refusal:
+            return refusal.response
+
+    def _route(self, request: Request) -> Response:
         snapshot = self._agent.snapshot
-        page, views = path.rstrip("/"), snapshot.views
-        if self._token_for_reads and page not in _PROBES and not self._has_token(headers):
-            return _unauthorized("this agent needs its token")
+        page, views = request.path.rstrip("/"), snapshot.views
+        guarded = self._token_for_reads and page not in _PROBES
+        if guarded and not matches(request.token, self._token):
+            raise unauthorized("this agent needs its token")
         name, part = None, None
         if page.startswith(_MONITORS):
-            name, part = _locate(path.removeprefix(_MONITORS), method, views)
+            name, part = _locate(request.path.removeprefix(_MONITORS), request.method, views)
         elif page not in ("", *_PAGES):
             return failure(404, f"no such route; try {', '.join(_PAGES)}")
-        allowed = ("POST",) if part == "reset" else ("GET", "HEAD")
-        if method not in allowed:
-            return failure(405, f"use {allowed[0]} here", {"Allow": ", ".join(allowed)})
+        request.allow(*(("POST",) if part == "reset" else ("GET", "HEAD")))
         if snapshot.restoring and page not in ("", "/metrics", "/healthz"):
             return failure(503, "this replica has not read the state topic to its end yet")
         if name is None:
-            return self._page(page, headers)
-        if part == "reset" and (refusal := self._guard(headers)):
-            return refusal
+            return self._page(page, request.headers)
+        if part == "reset":
+            check_may_reset(request, self._token)
+        if name in snapshot.gates:
+            return failure(404, f"{name!r} is a gate, and so is under {GATES}")
         if name not in views:
             name = name[:200]
-            return failure(404, f"no monitor is named {name!r}{suggestion(name, views)}")
-        return self._reset(name) if part == "reset" else self._monitor(views[name], part)
+            hint = suggestion(name, [*views, *snapshot.gates])
+            return failure(404, f"no monitor is named {name!r}{hint}")
+        if part == "reset":
+            return self._reset(views[name], request.query)
+        return self._monitor(views[name], part)
 
     def _page(self, path: str, headers: Message) -> Response:
         snapshot = self._agent.snapshot
+        stalls = {topic: cause for topic, cause in snapshot.stalls.items() if cause}
         if path == "":
-            return _json({"routes": _PAGES})
+            return as_json({"routes": _PAGES})
         if path == "/metrics":
             encode, content_type = choose_encoder(headers.get("Accept", ""))
             return Response(200, encode(self._registry), content_type)
@@ -111,56 +113,46 @@ class Api:
             now = time.time()
             monitors = [monitor_document(view, now) for view in snapshot.views.values()]
             lag = sum(snapshot.lag.values())
-            return _json({"kafka_up": snapshot.kafka_up, "lag": lag, "monitors": monitors})
-        if time.monotonic() - snapshot.taken_at > STUCK_SECONDS:
-            return failure(503, f"the consumer has been stuck for over {STUCK_SECONDS} seconds")
+            health = {"kafka_up": snapshot.kafka_up, "lag": lag, "stalls": stalls}
+            return as_json({**health, "monitors": monitors})
+        patience = UNREADY_SECONDS if path == "/readyz" else STUCK_SECONDS
+        if time.monotonic() - snapshot.taken_at > patience:
+            return failure(503, f"the consumer has been stuck for over {patience} seconds")
         if path == "/readyz" and not snapshot.kafka_up:
             return failure(503, "Kafka is not reachable")
+        if path == "/readyz" and stalls:
+            causes = (f"topic {topic} is stalled: {cause}" for topic, cause in stalls.items())
+            return failure(503, "; ".join(causes))
         if path == "/readyz" and not snapshot.placed:
             return failure(503, "a monitor's starting offsets are not stored yet")
         if path == "/readyz" and snapshot.joining:
             return failure(503, "this replica has not joined its consumer group yet")
-        return _json({"status": "ok"})
+        return as_json({"status": "ok"})
 
     def _monitor(self, view: View, part: str | None) -> Response:
         if part == "history":
-            return _json(history_document(view))
+            return as_json(history_document(view))
         if part == "details":
-            return _json(view.monitor.details())
-        return _json(monitor_document(view, time.time()))
+            return as_json(view.monitor.details())
+        return as_json(monitor_document(view, time.time()))
 
-    def _guard(self, headers: Message) -> Response | None:
-        origin, host = headers.get("Origin"), headers.get("Host")
-        if origin is not None and origin not in (f"http://{host}", f"https://{host}"):
-            return failure(403, "a page from another origin cannot reset a monitor")
-        if self._token is None:
+    def _reset(self, shown: View, query: str) -> Response:
+        if shown.gate:
+            return failure(409, f"a check shares its records with the others: reset {shown.gate!r}")
+        start = parse_qs(query, keep_blank_values=True).get("start_at")
+        if start not in (None, ["latest"]):
+            return failure(400, "a reset takes only start_at=latest")
+        if start and shown.definition.grouping and shown.groups is None:
             return failure(
-                403,
-                "resets are off: set token in the agent's config, or PAIRWATCH_TOKEN in its "
-                "environment, and restart it",
+                400, "groups share their offsets, so only a whole monitor can skip ahead"
             )
-        return (
-            None if self._has_token(headers) else _unauthorized("a reset needs the agent's token")
-        )
-
-    def _has_token(self, headers: Message) -> bool:
-        scheme, _, given = str(headers.get("Authorization", "")).partition(" ")
-        if self._token is None or scheme.lower() != "bearer":
-            return False
-        return hmac.compare_digest(given.strip().encode(errors="replace"), self._token.encode())
-
-    def _reset(self, name: str) -> Response:
         self._notifier.look()
-        future = self._agent.request_reset(name)
         try:
-            try:
-                view = future.result(RESET_SECONDS)
-            except TimeoutError:
-                if future.cancel():
-                    return failure(503, "nothing was reset: the consumer is busy")
-                view = future.result()
+            future = self._agent.request_reset(shown, from_end=bool(start))
+            view, backlog = outcome(future, RESET_SECONDS)
         except Unconfirmed as error:
             return failure(503, f"the reset may or may not take effect: {error}")
         except StoreError as error:
             return failure(503, f"nothing was reset: {error}")
-        return _json(monitor_document(view, time.time()))
+        known = int(backlog) if math.isfinite(backlog) else None
+        return as_json(monitor_document(view, time.time()) | {"backlog": known})

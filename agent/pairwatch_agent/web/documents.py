@@ -1,12 +1,15 @@
-"""The JSON that the API gives for a monitor."""
+"""The JSON that the API gives for a monitor and for a gate."""
 
+import time
 from dataclasses import asdict, fields
 from typing import Any
 
 from pairwatch.reading import Point
 from pairwatch.report.verdict import verdict
+from pairwatch_agent.gates.status import GateStatus, status_of
 from pairwatch_agent.records.rejections import GROUP_OVERFLOW
-from pairwatch_agent.runtime.views import View
+from pairwatch_agent.runtime.silence import why_empty, why_stale
+from pairwatch_agent.runtime.views import Snapshot, View
 
 _NAMED = 5
 
@@ -30,12 +33,32 @@ def monitor_document(view: View, now: float) -> dict[str, Any]:
         "rate": round(view.rate.at(now), 2),
         "last_observation": view.last_observation,
         "stale": view.is_stale(now),
+        "behind": view.behind,
         "run": view.run,
+        "gate": view.gate,
+        "limits": definition.settings.limits,
         "columns": view.columns,
         "categories": view.categories,
         "arms": definition.arms,
         "settings": vars(definition.settings),
     }
+
+
+def gate_document(status: GateStatus, now: float) -> dict[str, Any]:
+    release, checks = status.release, status.checks.items()
+    return {
+        "name": status.gate.name,
+        "release": release and release.name,
+        "started": release and release.started,
+        **status.decision._asdict(),
+        "checks": [{"check": name, **monitor_document(view, now)} for name, view in checks],
+    }
+
+
+def gate_documents(snapshot: Snapshot) -> list[dict[str, Any]]:
+    """Every gate as the snapshot has it, with no wait for a `pass` to be confirmed."""
+    now = time.time()
+    return [gate_document(status_of(snapshot, gate), now) for gate in snapshot.gates.values()]
 
 
 def history_document(view: View) -> dict[str, Any]:
@@ -55,46 +78,21 @@ def history_document(view: View) -> dict[str, Any]:
 
 def _verdict(view: View, now: float) -> str:
     """The core's sentence, except that silence must never read as good news."""
+    if view.gate and view.release is None:
+        return "No data: its gate has had no release."
     if view.reading.n == 0:
-        return f"No data: {_why_empty(view, now)}."
+        return f"No data: {why_empty(view, now)}."
     if view.groups is None:
-        sentence = verdict(view.reading, view.definition.settings, view.columns)
+        own = view.definition
+        sentence = verdict(view.reading, own.settings, view.columns, own.arms)
     else:
         sentence = _groups(view, now)
     if not view.is_stale(now):
-        return sentence
+        withheld = view.behind and view.reading.status == "within"
+        return f"Behind its topic, so no pass yet. {sentence}" if withheld else sentence
     if view.reading.status != "crossed" and view.groups is None:
         sentence = "There is no verdict on the present."
-    cause = f"no record accepted for {_span(view.silence(now))}"
-    if view.definition.join:
-        cause = _silent(view, now) or f"no pair formed for {_span(view.silence(now))}"
-        cause += f" ({_arm_counts(view)})"
-    return f"Stale, with {cause}. {sentence}"
-
-
-def _why_empty(view: View, now: float) -> str:
-    counts = view.counts
-    if view.definition.join and any(counts.arm_records):
-        silent = _silent(view, now)
-        return f"no pair has formed{f', with {silent}' if silent else ' yet'} ({_arm_counts(view)})"
-    if not view.counts.rejected:
-        if counts.filtered:
-            return f"every record was filtered out ({counts.filtered:,} so far)"
-        return "no record has arrived yet"
-    reason = max(view.counts.rejected, key=view.counts.rejected.__getitem__)
-    return (
-        f"every record was rejected ({sum(view.counts.rejected.values()):,} so far, "
-        f"most often as {reason})"
-    )
-
-
-def _silent(view: View, now: float) -> str:
-    return " and ".join(f"{arm} silent for {_span(s)}" for arm, s in view.silent_arms(now).items())
-
-
-def _arm_counts(view: View) -> str:
-    arms = zip(view.definition.arms, view.counts.arm_records, strict=True)
-    return "records: " + ", ".join(f"{arm} {count:,}" for arm, count in arms)
+    return f"Stale, with {why_stale(view, now)}. {sentence}"
 
 
 def _groups(view: View, now: float) -> str:
@@ -109,10 +107,3 @@ def _groups(view: View, now: float) -> str:
     if overflow := view.counts.rejected.get(GROUP_OVERFLOW):
         parts.append(f"{overflow:,} records of further groups were not watched")
     return "; ".join(parts) + "."
-
-
-def _span(seconds: float) -> str:
-    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * size:
-            return f"{seconds // size:.0f} {unit}"
-    return f"{seconds:.0f} s"

@@ -1,5 +1,6 @@
 """Prometheus metrics, made from one snapshot at scrape time."""
 
+import math
 import time
 from collections.abc import Callable, Iterable, Iterator
 from importlib.metadata import version
@@ -12,12 +13,16 @@ from prometheus_client.metrics_core import Metric
 from prometheus_client.registry import Collector
 
 from pairwatch.reading import Status
+from pairwatch.registry import entry
+from pairwatch.report.wording import statistic_name
+from pairwatch_agent.gates.decision import Outcome
+from pairwatch_agent.gates.status import status_of
 from pairwatch_agent.records.rejections import REASONS
-from pairwatch_agent.runtime.views import Snapshot, View
+from pairwatch_agent.runtime.views import UNREADY_SECONDS, Snapshot, View
 
 Kind = type[Counter] | type[Gauge]
 Samples = Iterable[tuple[list[str], float | None]]
-"""The values of the labels, and the sample. A sample of None is left out."""
+"""The values of the labels, and the sample. A sample that is None or infinite is left out."""
 
 _PER_MONITOR: tuple[tuple[Kind, str, str, Callable[[View], float | None]], ...] = (
     (Gauge, "estimate", "The statistic's estimate.", lambda v: v.reading.estimate),
@@ -47,13 +52,14 @@ _PER_MONITOR: tuple[tuple[Kind, str, str, Callable[[View], float | None]], ...] 
         Gauge,
         "dependent",
         "1 while rows depend on each other more than blocks absorb.",
-        lambda v: v.reading.warning is not None,
+        lambda v: any(doubt.kind in ("dependence", "drift") for doubt in v.reading.doubts),
     ),
+    (Gauge, "behind", "1 while it reads a backlog, or cannot read.", lambda v: v.behind),
     (Gauge, "block_rows", "Rows averaged into one observation.", lambda v: v.reading.block),
     (Gauge, "onset_observation", "Rows before the change, roughly.", lambda v: v.reading.onset),
 )
 # A monitor with groups leaves these to them, so that one crossing is one alert.
-_OF_EVIDENCE = ("crossed", "crossings", "dependent", "block_rows", "status")
+_OF_EVIDENCE = ("crossed", "crossings", "dependent", "block_rows", "status", "measure_info")
 
 
 def registry(latest: Callable[[], Snapshot]) -> CollectorRegistry:
@@ -77,6 +83,7 @@ class _SnapshotCollector(Collector):
             views = _views(snapshot, name)
             samples = (([monitor, *own], value) for monitor, v in views for own, value in of(v))
             yield _family(kind, name, text, ["monitor", *labels], samples)
+        yield from _gates(snapshot)
         yield from _agent(snapshot)
         yield _family(Gauge, "build_info", "Always 1.", ["version"], [([self._version], 1)])
 
@@ -105,6 +112,35 @@ def _about(view: View) -> Samples:
     return [([settings.statistic, view.definition.topic, settings.mode, settings.boundary], 1)]
 
 
+def _measure(view: View) -> Samples:
+    reading, settings = view.reading, view.definition.settings
+    x, y = (*view.definition.arms, "")[:2]
+    measure = statistic_name(settings.statistic, settings.q, reading.is_rate)
+    if len(view.columns) == 1 and view.columns[0] not in (x, y):
+        measure += f" of {view.columns[0]}"
+    scales = {
+        "relative": settings.relative,
+        "rate": reading.is_rate,
+        "chance": entry(settings.statistic).kind == "chance",
+        "difference": reading.difference,
+    }
+    return [([measure, x, y, next((name for name in scales if scales[name]), "value")], 1)]
+
+
+def _arm_values(view: View) -> Samples:
+    values = view.reading.x_value, view.reading.y_value
+    arms = zip(view.definition.arms, "xy", values, strict=False)
+    return (([arm, side], value) for arm, side, value in arms)
+
+
+def _limits(view: View) -> Samples:
+    return zip((["low"], ["high"]), view.definition.settings.limits or (), strict=False)
+
+
+def _doubts(view: View) -> Samples:
+    return (([kind], 1) for kind in dict.fromkeys(doubt.kind for doubt in view.reading.doubts))
+
+
 def _by_arm(view: View, values: Iterable[float | None]) -> Samples:
     arms = view.definition.arms if view.definition.join else ()
     return (([arm], value) for arm, value in zip(arms, values, strict=False))
@@ -122,6 +158,17 @@ _LABELLED: tuple[tuple[Kind, str, str, list[str], Callable[[View], Samples]], ..
         _top_column,
     ),
     (Gauge, "monitor_info", "Always 1.", ["statistic", "topic", "mode", "boundary"], _about),
+    (Gauge, "measure_info", "What the estimate is of.", ["measure", "x", "y", "scale"], _measure),
+    (Gauge, "arm_value", "One arm's own figure.", ["arm", "side"], _arm_values),
+    (Gauge, "limit", "A finite end of the limits.", ["side"], _limits),
+    (Gauge, "doubt", "1 for each kind of warning that the reading has.", ["kind"], _doubts),
+    (
+        Gauge,
+        "check_info",
+        "1 for a monitor that is a check of this gate.",
+        ["gate"],
+        lambda v: [([v.gate], 1)] if v.gate else [],
+    ),
     (
         Counter,
         "arm_records",
@@ -146,7 +193,28 @@ _LABELLED: tuple[tuple[Kind, str, str, list[str], Callable[[View], Samples]], ..
 )
 
 
+def _gates(snapshot: Snapshot) -> Iterator[Metric]:
+    statuses = {name: status_of(snapshot, gate) for name, gate in snapshot.gates.items()}
+    releases = {name: status.release for name, status in statuses.items() if status.release}
+    decisions = (
+        ([name, each], each == status.decision.decision)
+        for name, status in statuses.items()
+        for each in get_args(Outcome)
+    )
+    yield _family(Gauge, "gate_decision", "1 for the present one.", ["gate", "decision"], decisions)
+    names = (([gate, release.name], 1) for gate, release in releases.items())
+    yield _family(Gauge, "gate_info", "1 for the present release.", ["gate", "release"], names)
+    times = (([gate], release.started) for gate, release in releases.items())
+    yield _family(Gauge, "gate_release_timestamp_seconds", "When it began.", ["gate"], times)
+
+
 def _agent(snapshot: Snapshot) -> Iterator[Metric]:
+    stuck = time.monotonic() - snapshot.taken_at > UNREADY_SECONDS
+    stalls = (([topic], stuck or bool(cause)) for topic, cause in snapshot.stalls.items())
+    yield _family(Gauge, "topic_stalled", "1 while reading makes no progress.", ["topic"], stalls)
+    if snapshot.state_lag is not None:
+        text = "Records of the state topic that this replica has not read."
+        yield Gauge("pairwatch_state_topic_lag", text, snapshot.state_lag)
     yield Gauge("pairwatch_kafka_up", "1 while Kafka answers.", snapshot.kafka_up)
     yield Gauge(
         "pairwatch_config_reload_successful", "0 after a refused reload.", snapshot.reloaded
@@ -176,6 +244,6 @@ def _agent(snapshot: Snapshot) -> Iterator[Metric]:
 def _family(kind: Kind, name: str, text: str, labels: list[str], samples: Samples) -> Metric:
     family = kind(f"pairwatch_{name}", text, labels=labels)
     for values, sample in samples:
-        if sample is not None:
+        if sample is not None and math.isfinite(sample):
             family.add_metric(values, float(sample))
     return family

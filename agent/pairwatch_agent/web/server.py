@@ -16,7 +16,8 @@ from typing import Any
 from pairwatch_agent.config.http import Tls
 from pairwatch_agent.errors import UserError
 from pairwatch_agent.logs import log
-from pairwatch_agent.web.api import Api, Response, failure
+from pairwatch_agent.web.api import Api
+from pairwatch_agent.web.responses import Response, failure
 
 MAX_HEAD_BYTES = 65536
 MAX_BODY_BYTES = 65536
@@ -143,9 +144,9 @@ class _Handler(BaseHTTPRequestHandler):
         elif len(length) > 10 or int(length) > MAX_BODY_BYTES:
             self._send(failure(413, f"the limit on a request's body is {MAX_BODY_BYTES:,} bytes"))
         else:
-            self.rfile.read(int(length))
+            body = self.rfile.read(int(length))
             try:
-                response = self.server.api.respond(self.command, self.path, self.headers)
+                response = self.server.api.respond(self.command, self.path, self.headers, body)
             except Exception:
                 log.exception("an HTTP request failed")
                 response = failure(500, "the agent failed to answer; its log says why")

@@ -52,10 +52,14 @@ class ShardMerger:
             model = with_blocks(fitted, first)
         return pack((model,), self._base._external())
 
-    def merge(self, shards: Mapping[int, Shard], adopted: Calibration | None) -> bool:
+    def merge(
+        self, shards: Mapping[int, Shard], adopted: Calibration | None, *, may_shrink: bool = False
+    ) -> bool:
         """Look at the latest shard of every partition, by number. True if `monitor` has changed.
 
-        Nothing happens while a shard is missing or older than one already merged.
+        Nothing happens while a shard is missing or older than one already merged. With
+        `may_shrink` the caller vouches that none is older, so such a one has dropped its rows, and
+        they leave the verdict once more have come than were dropped.
         """
         if adopted is None:
             return self._warm(shards)
@@ -65,7 +69,7 @@ class ShardMerger:
                 (twin := shard.copy()).adopt(adopted)
                 ready[number] = twin
         seen = {number: shard.n for number, shard in ready.items()}
-        if any(seen.get(number, 0) < rows for number, rows in self._seen.items()):
+        if not may_shrink and any(seen.get(at, 0) < rows for at, rows in self._seen.items()):
             return False
         model, state = adopted.model, self._base._state
         detection = state.detection or Detection.begin(model)

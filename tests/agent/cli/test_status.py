@@ -15,6 +15,9 @@ class Silent:
     def collect(self):
         return []
 
+    def look(self):
+        pass
+
 
 @pytest.mark.parametrize("up", [True, False])
 def test_an_outage_comes_first(cli, up):

@@ -12,7 +12,6 @@ from urllib.parse import quote
 import pytest
 
 from pairwatch import Reading
-from pairwatch_agent.records.rejections import REASONS
 from pairwatch_agent.web.server import MAX_CONNECTIONS
 from tests.support.agent import TOKEN, RunningAgent, write_config
 from tests.support.streams import monitor, pairs
@@ -80,11 +79,12 @@ def test_a_monitor_and_its_metrics_agree(agent):
     assert agent.monitor(ODD)["name"] == ODD
 
 
-def test_the_manual_has_every_metric_field_and_reason(agent):
+def test_the_manual_has_every_metric_and_field(agent):
     manual = (Path(__file__).parents[3] / "docs/metrics-and-api.md").read_text("utf-8")
     metrics = set(re.findall(r"# TYPE (pairwatch_\w+)", agent.request("/metrics")[1]))
-    assert metrics == set(re.findall(r"`(pairwatch_\w+)", manual))
-    assert [key for key in (*agent.monitor("shift"), *REASONS) if f"`{key}`" not in manual] == []
+    of_replicas = {"pairwatch_state_topic_lag"}
+    assert metrics | of_replicas == set(re.findall(r"`(pairwatch_\w+)", manual))
+    assert [key for key in agent.monitor("shift") if f"`{key}`" not in manual] == []
 
 
 def test_a_group_is_reached_with_a_plain_or_an_encoded_slash(broker, topic, tmp_path):

@@ -45,7 +45,14 @@ class StateLog(ABC):
         self._pending: dict[tuple[str, str], PendingWrite] = {}
         self._collected: dict[bytes, float] = {}
         self.position = self._head = 0
+        self.end = 0
+        """The offset after the topic's last record, as last heard. A subclass keeps it."""
         self._error: Exception | None = None
+
+    @property
+    def lag(self) -> int:
+        """The offsets that `entries` has not taken in."""
+        return max(self.end - self.position, 0)
 
     def check(self) -> None:
         """Raise what has ended the reading of the log."""

@@ -1,0 +1,1 @@
+"""Gates: one decision for each release, from a few checks on one stream."""
