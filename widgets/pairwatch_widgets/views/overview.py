@@ -78,7 +78,8 @@ class Overview:
                 show(row, at < len(listed))
             for entry, text, button in zip(listed, self._texts, self.buttons, strict=False):
                 text.value = _row(entry, "selected" if entry.name == self._selected else "")
-                button.description = button.tooltip = entry.name
+                button.description = entry.name
+                button.tooltip = entry.reason if isinstance(entry, Gate) else entry.verdict
             nothing = "No monitor matches" if self._entries else "The agent has no monitors"
             place = f"{first + 1:,} to {first + len(listed):,} of {len(found):,}"
             self._place.value = place if found else nothing

@@ -71,17 +71,22 @@ def notes(labels: Labels, details: Details) -> Iterator[str]:
         yield f"The martingale test has no threshold: it crosses at p ≤ {settings['alpha']:g}."
     holds_null = is_known(low) and is_known(high) and is_known(null) and low <= null <= high
     if by_tails(reading):
-        yield "The test of the tails has crossed. It needs no estimate above the threshold."
+        yield "It is the test of the tails that crossed: a few extreme rows barely move the line."
     elif reading.crossed_at and holds_null:
         yield "The band still holds the null: the test can be sharper, and a crossing is kept."
     if labels.is_distance and (reading.estimate or 0) < 0:
         yield "The estimate is unbiased, so it can fall below 0."
     if details.percentiles and not reading.is_rate:
+        dependent = (reading.block or 1) > 1 or reading.warning
         yield (
             f"The percentiles describe the latest {details.percentiles.rows:,} rows and are no "
-            "test: the band holds for each percentile by itself."
+            "test: the band holds for each percentile by itself"
+            + (", and may be too narrow for these rows." if dependent else ".")
         )
 
 
 def by_tails(reading: Reading) -> bool:
-    return reading.change is not None and reading.change.tested
+    """Whether the test of the tails has crossed, and the estimate has not passed its threshold."""
+    estimate, threshold = reading.estimate, reading.threshold
+    passed = is_known(estimate) and is_known(threshold) and estimate > threshold
+    return reading.change is not None and reading.change.tested and not passed

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from pairwatch.reading import Details, Histogram
-from pairwatch.report.chart.labels import Labels, is_known, shorten
+from pairwatch.report.chart.labels import Labels, is_known, number, shorten
 from pairwatch.report.chart.panel import Panel, Path, apart, boxes_path
 from pairwatch.report.chart.scale import Scale, around, percent, steady, tick
 
@@ -34,8 +34,10 @@ def distributions(histogram: Histogram, labels: Labels) -> Panel:
         series[role] = [(bins[0][0], 0), *steps, (bins[-1][1], 0)]
     change = labels.reading.change
     if change and change.column == histogram.column and isinstance(change.level, float):
-        place = min(max(x.place(change.level), 0), 1)
-        series["level"], legend["level"] = [(place, 0), (place, 1)], labels.change(change)[0]
+        place = x.place(change.level)
+        if 0 <= place <= 1:
+            series["level"] = [(place, 0), (place, 1)]
+            legend["level"] = f"{change.measure} {number(change.level)}"
     x_ticks, y_ticks = x.ticks(0.17), size.ticks(0.2, percent)
     return Panel(title, x, size, x_ticks, y_ticks, column or "value", series, legend)
 
@@ -88,7 +90,7 @@ def spectrum(details: Details, labels: Labels) -> list[Panel]:
     legend = {"first": "leading", "second": "pooled"}
     charts = [
         ("Spectrum", values[: max(10, lead + 2)], None),
-        ("Share of alpha", (*shares, max(1 - sum(shares), 0)), percent),
+        ("Share of SAGE's alpha", (*shares, max(1 - sum(shares), 0)), percent),
     ]
     if labels.settings.get("weights") == "joint":
         charts, legend, lead = charts[:1], {"first": "under one joint level"}, len(charts[0][1])
