@@ -9,7 +9,8 @@ from pairwatch.errors import suggestion
 from pairwatch_agent.config.document import Table, flatten
 from pairwatch_agent.config.monitors import Definition
 from pairwatch_agent.errors import UserError
-from pairwatch_agent.records import each, otlp, paths
+from pairwatch_agent.records import each, paths
+from pairwatch_agent.records.otlp.rows import protobuf_form
 from pairwatch_agent.records.shapes import OTLP, Shape
 
 _KEYS = ("each", "format")
@@ -47,10 +48,8 @@ def _format(table: Table) -> Shape:
         raise table.error(
             "each", f'cannot go with format = "{OTLP}", which gives a row for each span'
         )
-    try:
-        otlp.protobuf_class()
-    except UserError as error:
-        raise table.error("format", str(error)) from None
+    if protobuf_form() is None:
+        raise table.error("format", "needs: pip install 'pairwatch[otlp]'")
     return Shape(format=OTLP)
 
 

@@ -6,8 +6,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from pairwatch.errors import suggestion
-from pairwatch_agent.records import connect, decoding, otlp, paths
+from pairwatch_agent.records import connect, decoding, paths
 from pairwatch_agent.records.each import Each
+from pairwatch_agent.records.otlp import rows as otlp
 from pairwatch_agent.records.projection import Fields
 from pairwatch_agent.records.rejections import TOO_DEEP, Fault
 
@@ -61,7 +62,7 @@ class Shape:
         """Split decoded records, or for OTLP raw ones too, until there are `BATCH_ROWS` rows."""
         rows = Rows([], [], {}, set())
         for at, record in enumerate(records):
-            found = faults.get(at) or self._split(record, fields)
+            found = faults.get(at) or self.split(record, fields)
             if isinstance(found, Fault) or not found:
                 if isinstance(found, Fault):
                     rows.faults[len(rows.values)] = found
@@ -74,7 +75,7 @@ class Shape:
                 break
         return rows
 
-    def _split(self, record: Any, fields: Fields) -> list[Any] | Fault:
+    def split(self, record: Any, fields: Fields) -> list[Any] | Fault:
         try:
             return otlp.rows(record, fields) if self.format else self._each.rows(record)
         except RecursionError:
@@ -99,7 +100,7 @@ def rows_of(values: Sequence[Any], shape: Shape | None) -> Rows:
 def recognised(record: Any) -> Shape | None:
     """The shape that a decoded or raw record plainly has."""
     if type(record) is bytes or (type(record) is dict and "resourceSpans" in record):
-        found = otlp.rows(record, frozenset(["name"]))
+        found = Shape(format=OTLP).split(record, frozenset(["name"]))
         if found and not isinstance(found, Fault):
             return Shape(format=OTLP)
     return None

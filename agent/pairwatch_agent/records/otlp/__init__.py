@@ -1,0 +1,1 @@
+"""OpenTelemetry's batches of spans, in Protobuf or JSON."""
