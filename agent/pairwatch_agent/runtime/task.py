@@ -91,13 +91,14 @@ class Task(ABC, Generic[M]):
 
     def on_tick(self, lag: Lag, now: float) -> bool:
         """Pair or drop waiting records, and retire idle groups. True as for `take`."""
+        if not self.needs_ticks:
+            return False
         join = self.factory.definition.join
         crowded = join and max(self._pipeline.fullest()) >= _CROWDED
         if not crowded and abs(now - self._ticked_at) < _TICK_SECONDS:
             return False
         self._ticked_at = now
-        if join:
-            self._pipeline.on_tick(self._watermarks.progress(self.cursors.values(), lag, now), now)
+        self._pipeline.on_tick(self._watermarks.progress(self.cursors.values(), lag, now), now)
         urgent = self._catch_up(now)
         self._retire(lag, now)
         return urgent
