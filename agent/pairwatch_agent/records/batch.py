@@ -86,7 +86,7 @@ class Batch:
     @cached_property
     def decoded(self) -> "Batch":
         """The rows that have a value."""
-        return self if len(self.usable) == len(self.values) else self._only(self.usable)
+        return self if len(self.usable) == len(self.values) else self.only(self.usable)
 
     @cached_property
     def by_partition(self) -> dict[int, "Batch"]:
@@ -94,19 +94,20 @@ class Batch:
         indices: dict[int, list[int]] = {}
         for partition, run in groupby(range(len(self.partitions)), self.partitions.__getitem__):
             indices.setdefault(partition, []).extend(run)
-        return {partition: self._only(own) for partition, own in indices.items()}
+        return {partition: self.only(own) for partition, own in indices.items()}
 
     def unseen(self, positions: Mapping[int, int]) -> "Batch":
         """The records at or past a reader's position in their partition."""
         if all(start >= positions[partition] for partition, start in self.starts.items()):
             return self
         indices = enumerate(zip(self.partitions, self.offsets, strict=True))
-        return self._only([at for at, (part, offset) in indices if offset >= positions[part]])
+        return self.only([at for at, (part, offset) in indices if offset >= positions[part]])
 
     def locate(self, at: int) -> str:
         return f"topic {self.topic} partition {self.partitions[at]} offset {self.offsets[at]}"
 
-    def _only(self, kept: Sequence[int]) -> "Batch":
+    def only(self, kept: Sequence[int]) -> "Batch":
+        """The rows at these indices, which ascend."""
         return Batch(
             self.topic,
             [self.partitions[at] for at in kept],
@@ -116,3 +117,5 @@ class Batch:
             self.messages and [self.messages[at] for at in kept],
             self.empty and {new for new, at in enumerate(kept) if at in self.empty},
         )
+
+    _only = only
