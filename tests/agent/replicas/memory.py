@@ -1,6 +1,7 @@
 """Replicas' logic on a list in place of the topic, so that a test decides who reads what, when."""
 
 import json
+import time
 from pathlib import Path
 
 from pairwatch_agent.config.agent import parse
@@ -14,6 +15,7 @@ from pairwatch_agent.replicas.monitor_state import MonitorState
 from pairwatch_agent.replicas.store.state_log import StateLog
 from pairwatch_agent.replicas.task import PartitionTask
 from pairwatch_agent.replicas.view_cache import ViewCache
+from tests.support.driver import Record
 
 EMPTY = ClusterMetadata(0, True, {"t": {0: Bounds(0, 0), 1: Bounds(0, 0)}})
 
@@ -73,13 +75,21 @@ class Actor:
         for _ in range(1 if state else 3):
             self._jobs.do({"m": state or self.state()}, {("t", 0)}, EMPTY)
 
-    def read(self, partition, records):
-        """Go on from the log with the partition's records, all from offset 0, and save."""
+    def read(self, partition, records, settle=False, save=True):
+        """Go on from the log with the partition's records, all from offset 0, and save.
+
+        With `settle`, time then passes until no record waits.
+        """
         task = PartitionTask(self.state(), partition)
         task.cursors["t"].move({partition: task.cursors["t"].offsets.get(partition, 0)})
         raw = [json.dumps(record).encode() for record in records]
-        task.take(Batch("t", [partition] * len(raw), range(len(raw)), *decode(raw)), 1.7e9)
-        task.save()
+        now, size = time.time(), len(raw)
+        messages = [Record(None, now)] * size
+        task.take(Batch("t", [partition] * size, range(size), *decode(raw), messages), now)
+        if settle:
+            task.on_tick({("t", 0): 0, ("t", 1): 0}, now + 5)
+        if save:
+            task.save()
         return task
 
     def start(self):
