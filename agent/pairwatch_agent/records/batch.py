@@ -1,6 +1,6 @@
 """Decoded records of one topic with their offsets: what a source hands to tasks."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
@@ -27,6 +27,26 @@ class Offsets(Sequence[int]):
 
     def __iter__(self) -> Iterator[Any]:
         return map(Message.offset, self._messages)
+
+
+class Repeated(Sequence[Any]):
+    """The message of each row, where a message may have many."""
+
+    def __init__(self, messages: Sequence[Any], origins: Sequence[int]) -> None:
+        """`origins` has the index of each row's message."""
+        self._messages, self._origins = messages, origins
+
+    def __len__(self) -> int:
+        return len(self._origins)
+
+    def __getitem__(self, at: Any) -> Any:
+        own = self._origins[at]
+        return Repeated(self._messages, own) if isinstance(at, slice) else self._messages[own]
+
+    def each(self, read: Callable[[Any], Any]) -> list[Any]:
+        """What `read` gives for each row's message. It is called once for a message."""
+        found = list(map(read, self._messages))
+        return [found[at] for at in self._origins]
 
 
 @dataclass(frozen=True)
@@ -57,11 +77,15 @@ class Batch:
 
     @cached_property
     def keys(self) -> list[bytes | None]:
+        if isinstance(self.messages, Repeated):
+            return self.messages.each(Message.key)
         return [message.key() for message in self.messages]
 
     @cached_property
     def timestamps(self) -> list[int]:
         """Unix milliseconds, from the producer or the broker as the topic is set."""
+        if isinstance(self.messages, Repeated):
+            return self.messages.each(lambda message: message.timestamp()[1])
         return [message.timestamp()[1] for message in self.messages]
 
     @cached_property

@@ -11,7 +11,7 @@ from confluent_kafka import Message
 
 from pairwatch_agent.errors import UserError
 from pairwatch_agent.records import decoding, envelope
-from pairwatch_agent.records.batch import Batch, Offsets
+from pairwatch_agent.records.batch import Batch, Offsets, Repeated
 from pairwatch_agent.records.decoding import Decoded
 from pairwatch_agent.records.formats.framing import BatchRead, Read, framed, split
 from pairwatch_agent.records.projection import Fields
@@ -93,14 +93,8 @@ class Formats:
             return None
         messages = messages[: rows.origins[-1] + 1]
         envelope.attach(rows.values, messages, fields, rows.origins)
-        partitions, offsets, repeated = (
-            list(map(column.__getitem__, rows.origins))
-            for column in (
-                list[Any](map(Message.partition, messages)),
-                list[Any](map(Message.offset, messages)),
-                list[Any](messages),
-            )
-        )
+        repeated = Repeated(messages, rows.origins)
+        partitions, offsets = repeated.each(Message.partition), repeated.each(Message.offset)
         batch = Batch(topic, partitions, offsets, rows.values, rows.faults, repeated, rows.empty)
         return batch, len(messages)
 
