@@ -12,7 +12,7 @@ MARK = b'Decimal"'
 """JSON without these bytes holds no such schema."""
 VARIABLE_SCALE = "io.debezium.data.VariableScaleDecimal"
 _FIXED_SCALE = "org.apache.kafka.connect.data.Decimal"
-_LARGEST_SCALE = 20_000  # PostgreSQL allows 16,383.
+_MOST_DIGITS = 20_000  # PostgreSQL allows a scale of 16,383.
 _LARGEST_CACHED = 2**18
 
 _Convert = Callable[[Any], Any]
@@ -20,7 +20,7 @@ _Convert = Callable[[Any], Any]
 
 def scaled(unscaled: bytes, scale: int) -> float:
     """The number that big-endian two's complement and a count of decimal places stand for."""
-    if abs(scale) > _LARGEST_SCALE:
+    if max(abs(scale), len(unscaled)) > _MOST_DIGITS:
         return math.nan
     whole, power = int.from_bytes(unscaled, signed=True), int(10 ** abs(scale))
     try:

@@ -9,7 +9,7 @@ from operator import is_not, itemgetter
 from typing import Any
 
 from pairwatch_agent.records import projection
-from pairwatch_agent.records.decoding import opened
+from pairwatch_agent.records.decoding import MAX_ROWS, opened
 from pairwatch_agent.records.projection import HEADERS, KEY, WHOLE, Projected
 
 MAX_STEPS = 32
@@ -141,7 +141,7 @@ class FieldPath:
 def as_object(value: Any) -> dict[str, Any] | None:
     """The object that a value is or spells. A path finds a list's items under the same digits."""
     if isinstance(value := opened(value), list):
-        return {str(index): item for index, item in enumerate(value)}
+        return {str(index): item for index, item in enumerate(value[:MAX_ROWS])}
     return value if isinstance(value, dict) else None
 
 
