@@ -1,19 +1,27 @@
 """False alarms and delay of every mode, beside river's ADWIN and alibi-detect's online MMD."""
 
 import argparse
-import csv
 from collections.abc import Callable
-from importlib.resources import files
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from benchmarks import peers, report
-from tests.core.streams import ar1, coin_swapped, generators, stop, table
+from tests.core.streams import (
+    ar1,
+    coin_swapped,
+    flight_delays,
+    generators,
+    slow_tail,
+    stop,
+    table,
+    timeouts,
+)
 
 QUIET, WAIT = 20_000, 10_000
 OURS = {
     "`mmd`": {},
+    '`mmd`, `weights = "data"`': {"weights": "data"},
     "`mmd`, LIL": {"boundary": "lil"},
     "`mmd`, martingale from 20": {"boundary": "martingale", "start": 20},
     "`mmd`, watch": {"mode": "watch"},
@@ -40,10 +48,12 @@ def changing(name: str, at: int, shift: float, scale: float) -> Scenario:
     return Scenario(name, "normal", draw, at)
 
 
+def errors(rng: np.random.Generator) -> Any:
+    return 1.0 * (rng.random((2, WAIT)) < [[0.001], [0.02]])
+
+
 def scenarios() -> list[Scenario]:
-    text = files("pairwatch_agent.demo").joinpath("flights.csv").read_text()
-    delays = np.array([row["dep_delay"] for row in csv.DictReader(text.splitlines())], float)
-    neighbours = delays[: min(len(delays) // 2, QUIET) * 2].reshape(-1, 2).T
+    neighbours = flight_delays()
     temperatures = table("weather")["temp_ewr"], table("weather")["temp_jfk"]
     return [
         Scenario("Gaussian", "normal", lambda rng: rng.normal(size=(2, QUIET))),
@@ -54,6 +64,9 @@ def scenarios() -> list[Scenario]:
         changing("Shift 0.3 late", QUIET, 0.3, 1),
         changing("Shift 1 late", QUIET, 1, 1),
         changing("Scale 1.3 late", QUIET, 0, 1.3),
+        Scenario("Errors at once", "flags", errors, 0),
+        Scenario("Timeouts at once", "latency", lambda rng: timeouts(rng, WAIT), 0),
+        Scenario("Slow tail at once", "latency", lambda rng: slow_tail(rng, WAIT), 0),
     ]
 
 

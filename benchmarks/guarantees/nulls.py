@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from benchmarks import report
 from pairwatch import Monitor
@@ -129,18 +130,21 @@ def cases() -> dict[str, tuple[float, Run]]:
 
 
 def false_alarms(runs: int) -> None:
-    report.heading("False alarms", "Case", "Runs", *(f"Alpha {alpha:.1%}" for alpha in ALPHAS))
+    smaller = (f"Alarms at {alpha}" for alpha in ALPHAS[1:])
+    report.heading("False alarms", "Case", "Runs", "Rate", "At most", *smaller)
     for name, (part, run) in cases().items():
         row(name, run, max(int(runs * part), 1))
 
 
 def row(name: str, run: Run, runs: int) -> None:
     p_values = np.array([run(rng) for rng in generators(runs, sum(name.encode()))])
-    report.row(name, f"{runs:,}", *(f"{np.mean(p_values <= alpha):.1%}" for alpha in ALPHAS))
+    alarms, *fewer = (int(np.sum(p_values <= alpha)) for alpha in ALPHAS)
+    most = stats.binomtest(alarms, runs, alternative="less").proportion_ci().high
+    report.row(name, f"{runs:,}", f"{alarms / runs:.1%}", f"{most:.1%}", *fewer)
 
 
 def intervals(runs: int) -> None:
-    runs = runs * 5 // 6
+    runs = runs * 5 // 3
 
     def count(name: str, draw: Draw, statistic: str, share: float = 1, **settings: Any) -> None:
         total = max(int(runs * share), 1)
