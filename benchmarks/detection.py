@@ -21,7 +21,6 @@ from tests.core.streams import (
 QUIET, WAIT = 20_000, 10_000
 OURS = {
     "`mmd`": {},
-    '`mmd`, `weights = "data"`': {"weights": "data"},
     "`mmd`, LIL": {"boundary": "lil"},
     "`mmd`, martingale from 20": {"boundary": "martingale", "start": 20},
     "`mmd`, watch": {"mode": "watch"},

@@ -10,7 +10,7 @@ from pairwatch import Monitor
 from tests.core.streams import TAILS, generators, stop
 
 Draw = Callable[[np.random.Generator, int], Any]
-N = 20_000
+N = 15_000
 
 
 def moved(shift: float, scale: float = 1, columns: int = 1) -> Draw:
@@ -30,9 +30,8 @@ def stops(runs: int) -> None:
 
     report.heading("Pairs until `mmd` crosses", "Case", "Runs", "Median", "Mean", "9 in 10 by")
     martingale = {"boundary": "martingale", "start": 20, "bandwidth": 1}
-    row("Shift of 0.1", moved(0.1), 1 / 3)
-    row('Shift of 0.1, `weights = "data"`', moved(0.1), 1 / 12, weights="data")
-    row("Shift of 0.3, `start = 100`", moved(0.3), 1 / 2, start=100)
+    row("Shift of 0.1", moved(0.1), 1 / 4)
+    row("Shift of 0.3, `start = 100`", moved(0.3), 1 / 3, start=100)
     row("Shift of 0.3, martingale from 20, bandwidth 1", moved(0.3), 1 / 12, **martingale)
     row("Scale of 1.3, martingale from 20, bandwidth 1", moved(0, 1.3), 1 / 12, **martingale)
     row("8 columns, each shifted by 0.06", moved(0.06, columns=8), 1 / 2)
@@ -41,7 +40,7 @@ def stops(runs: int) -> None:
 
 
 def late_changes(runs: int) -> None:
-    runs, results = max(runs // 15, 1), []
+    runs, results = max(runs // 20, 1), []
     for rng in generators(runs, 24):
         monitor, onset = Monitor("mmd", mode="watch"), 10**6 + int(rng.integers(25_600))
         monitor.update(*rng.normal(size=(2, onset)))
