@@ -17,11 +17,16 @@ from pairwatch_agent.config.monitors import Definition
 from pairwatch_agent.errors import UserError
 from pairwatch_agent.http_client import is_url
 
-TYPES = ("webhook", "alertmanager")
-_ALERTMANAGER_ONLY = ("hold", "resend_interval")
+TYPES = ("webhook", "alertmanager", "pagerduty", "teams", "discord")
+_ONLY_FOR = {
+    **dict.fromkeys(("hold", "resend_interval"), "alertmanager"),
+    **dict.fromkeys(("routing_key", "routing_key_file"), "pagerduty"),
+}
+_PAGERDUTY_URL = "https://events.pagerduty.com/v2/enqueue"
+_PAGERDUTY_SEVERITIES = ("critical", "error", "warning", "info")
 NOTIFY_KEYS = (
     *("type", "name", "url", "url_file", "token", "token_file", "headers", "ca", "timeout"),
-    *("monitors", "labels", *_ALERTMANAGER_ONLY),
+    *("monitors", "labels", *_ONLY_FOR),
 )
 MAX_RESEND_SECONDS = 900
 _NAME = re.compile(r"[A-Za-z0-9._-]{1,64}")
@@ -43,10 +48,11 @@ class Target:
     labels: Mapping[str, str]
     hold: float
     resend_interval: float
+    routing_key: str = field(default="", repr=False)
 
     @property
     def secrets(self) -> list[str]:
-        return [self.url, *self.headers.values()]
+        return [self.url, self.routing_key, *self.headers.values()]
 
     def wants(self, monitor: str) -> bool:
         """Whether this target is told of a monitor. A group is wanted if its monitor is."""
@@ -72,17 +78,18 @@ def parse_notify(top: Table, folder: Path, monitors: tuple[Definition, ...]) -> 
 def _target(table: Table, folder: Path) -> Target:
     kind = table.text("type")
     if kind not in TYPES:
-        raise table.error("type", f"must be 'webhook' or 'alertmanager'{suggestion(kind, TYPES)}")
-    for key in _ALERTMANAGER_ONLY:
-        if key in table.values and kind != "alertmanager":
-            raise table.error(key, "is only for type = 'alertmanager'")
+        kinds = ", ".join(map(repr, TYPES))
+        raise table.error("type", f"must be one of {kinds}{suggestion(kind, TYPES)}")
+    for key, own in _ONLY_FOR.items():
+        if key in table.values and kind != own:
+            raise table.error(key, f"is only for type = {own!r}")
     name = table.text("name", kind)
     if not _NAME.fullmatch(name):
         raise table.error("name", "must be at most 64 letters, digits, '.', '_' or '-'")
     resend_interval = table.seconds("resend_interval", 30)
     if resend_interval > MAX_RESEND_SECONDS:
         raise table.error("resend_interval", f"must be at most {MAX_RESEND_SECONDS} seconds")
-    address = _address(table, folder)
+    address, labels = _address(table, folder, kind), _strings(table, "labels", _LABEL)
     return Target(
         name=name,
         type=kind,
@@ -91,14 +98,24 @@ def _target(table: Table, folder: Path) -> Target:
         ca=_authorities(table, folder),
         timeout=table.seconds("timeout", 10),
         monitors=table.texts("monitors") or ("*",),
-        labels=_strings(table, "labels", _LABEL),
+        labels=labels,
         hold=table.seconds("hold", 60),
         resend_interval=resend_interval,
+        routing_key=_routing_key(table, folder, labels) if kind == "pagerduty" else "",
     )
 
 
-def _address(table: Table, folder: Path) -> SplitResult:
-    if not (url := secret(table, "url", folder)):
+def _routing_key(table: Table, folder: Path, labels: Mapping[str, str]) -> str:
+    if labels.get("severity", "critical") not in _PAGERDUTY_SEVERITIES:
+        raise table.error("labels.severity", f"must be one of {', '.join(_PAGERDUTY_SEVERITIES)}")
+    if not (key := secret(table, "routing_key", folder)):
+        raise table.error("routing_key", "or routing_key_file is required: the integration's key")
+    return key
+
+
+def _address(table: Table, folder: Path, kind: str) -> SplitResult:
+    usual = kind == "pagerduty" and not {"url", "url_file"} & table.values.keys()
+    if not (url := _PAGERDUTY_URL if usual else secret(table, "url", folder)):
         raise table.error("url", "or url_file is required")
     if is_url(url) and " " not in url:
         with suppress(ValueError):

@@ -9,8 +9,12 @@ from msgspec import UNSET, UnsetType
 
 from pairwatch.reading import Event
 from pairwatch.report.verdict import verdict
+from pairwatch_agent.logs import log
 from pairwatch_agent.runtime.views import View
 from pairwatch_agent.stored import Stored
+
+LONG_AGO_SECONDS = 3600
+"""An incident that ended this long ago, by its records' times, pages nobody."""
 
 Reason = Literal["recovered", "reset", "removed"]
 _ENDINGS: dict[Reason, str] = {
@@ -74,6 +78,13 @@ def is_current(sent: SentPosition, view: View) -> bool:
     return (sent.run, sent.crossings, bool(sent.open)) == (view.run, view.crossings, crossed)
 
 
+def may_be_over(sent: SentPosition, view: View, now: float) -> bool:
+    """Whether a new crossing lies so far back that its end may be among the unread records."""
+    clears = view.definition.settings.mode == "watch"
+    old = (view.last_observation or now) < now - LONG_AGO_SECONDS
+    return clears and old and view.crossings > sent.crossings
+
+
 def catch_up(name: str, sent: SentPosition, view: View, now: float) -> list[Notification]:
     """The notifications that bring `sent` up to the view. Crossings and clearings alternate."""
     builder = _Builder(name, sent, view, now)
@@ -84,6 +95,12 @@ def catch_up(name: str, sent: SentPosition, view: View, now: float) -> list[Noti
     builder.skip_to(earlier, "reset")
     sent.run = view.run
     events = view.monitor.events()
+    ends = {earlier + event.number: event for event in events if event.kind == "cleared"}
+    old = [n for n, end in ends.items() if view.timeline.time_of(end) < now - LONG_AGO_SECONDS]
+    if max(old, default=0) > sent.crossings:
+        builder.clear("recovered", ends.get(sent.crossings))
+        log.info("monitor %r: nobody is told of crossings that ended over an hour ago", name)
+        sent.crossings = max(old)
     for event in events:
         number = earlier + event.number
         if event.kind == "crossed" and number > sent.crossings:

@@ -18,6 +18,8 @@ from pairwatch_agent.stored import BlobStore, Stored
 VERSION = 1
 MAX_QUEUED = 128
 """Per monitor. Past it the position stays put, and the rest is told once there is room."""
+SHORTEST_HOLD_SECONDS = 10.0
+LONGEST_HOLD_SECONDS = 900.0
 
 
 class _Versioned(msgspec.Struct):
@@ -47,6 +49,7 @@ class Outbox:
         self.target, self._blobs, self._key = target, blobs, blob_key(target)
         self._progress: _Progress | None = None
         self._unsaved = False
+        self._held_since: dict[str, float] = {}
         self._lock = threading.RLock()
 
     def open(self, views: Mapping[str, View]) -> None:
@@ -124,11 +127,21 @@ class Outbox:
         sent = progress.positions.get(name) or SentPosition(run=view.run)
         if events.is_current(sent, view) or len(progress.queues.get(name, ())) >= MAX_QUEUED:
             return
+        if self._holds(name, sent, view, now):
+            return
         if self.target.wants(name):
             self._queue(progress, name, events.catch_up(name, sent, view, now))
         elif sent.crossings == view.crossings:
             return
         sent.crossings, progress.positions[name], self._unsaved = view.crossings, sent, True
+
+    def _holds(self, name: str, sent: SentPosition, view: View, now: float) -> bool:
+        """Wait for a backlog's end. It takes a moment to count as one, and may never be read."""
+        since = self._held_since.pop(name, now)
+        longest = LONGEST_HOLD_SECONDS if view.behind else SHORTEST_HOLD_SECONDS
+        if holds := events.may_be_over(sent, view, now) and now - since < longest:
+            self._held_since[name] = since
+        return holds
 
     def _queue(self, progress: _Progress, name: str, notifications: list[Notification]) -> None:
         if not notifications:

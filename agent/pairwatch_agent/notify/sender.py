@@ -5,7 +5,7 @@ import ssl
 import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
-from urllib.parse import urlsplit
+from urllib.parse import parse_qs, urlsplit
 
 import msgspec
 
@@ -37,6 +37,9 @@ class Sender:
         url, tls = urlsplit(self.target.url), ssl.create_default_context(cafile=self.target.ca)
         if self._alerting:
             url = url._replace(path=url.path.rstrip("/").removesuffix(_ALERTS) + _ALERTS)
+        if self.target.type == "discord" and "wait" not in parse_qs(url.query):
+            # Otherwise it answers before it knows whether it has kept the message.
+            url = url._replace(query=f"{url.query}&wait=true".lstrip("&"))
         self._endpoint = Endpoint(url.geturl(), self.target.timeout, tls, proxy=True)
         self._retries: dict[str, _Wait] = {}
         self._held: dict[str, float] = {}
@@ -87,7 +90,8 @@ class Sender:
             document: Any = [messages.alert(n, labels, time.time()) for n in notifications]
         else:
             (only,) = notifications
-            document, headers["Idempotency-Key"] = messages.webhook(only, labels), only.id
+            document = messages.BODIES[self.target.type](only, self.target)
+            headers["Idempotency-Key"] = only.id
         if problem := self._post(document, headers | dict(self.target.headers)):
             self.failures += 1
             name = self.target.name

@@ -25,6 +25,8 @@ from tests.support.tools import certificate
 from tests.support.waiting import wait_until
 
 FIXTURES = Path(__file__).parent / "fixtures"
+DAY = 86_400
+MARKUP = "m/@everyone ``` [a](http://a.invalid) {{DATE(2020-01-01T00:00:00Z)}} \N{FIRE}"
 
 
 class BlobStore(dict):
@@ -48,12 +50,14 @@ def webhook(hook, **more):
     return {"type": "webhook", "url": hook.url, **more}
 
 
-def view(watched, run=1, earlier=0):
+def view(watched, run=1, earlier=0, age=0, behind=False):
     return SimpleNamespace(
-        definition=config().monitors[0],
+        definition=replace(config().monitors[0], settings=watched.settings),
+        last_observation=time.time() - age,
+        behind=behind,
         monitor=watched,
         reading=watched.reading(),
-        timeline=Timeline().stamped(watched, time.time()),
+        timeline=Timeline().stamped(watched, time.time() - age),
         columns=("x",),
         crossings=earlier + watched.crossings,
         run=run,
@@ -140,7 +144,7 @@ def test_a_page_names_the_arms_and_the_size_and_has_null_for_an_open_end(rig, ho
     for shift in (0, 5):
         watched.update(100 + rng.normal(size=3000), 100 + shift + rng.normal(size=3000))
     reading, shown = watched.events()[0].reading, view(watched)
-    shown.definition = replace(shown.definition, x=("old",), y=("new",), settings=watched.settings)
+    shown.definition = replace(shown.definition, x=("old",), y=("new",))
     shown.columns = ("old",)
     rig.start(webhook(hook))
     rig.show(m=shown)
@@ -185,6 +189,79 @@ def test_the_target_ends_up_knowing_the_truth(rig, hook, stages, steps, expected
     rig.drained()
     assert story(hook.taken) == expected.split()
     assert len({notification["id"] for notification in hook.taken}) == len(hook.taken)
+
+
+def test_what_is_long_over_in_a_backlog_pages_nobody(rig, hook, stages, monkeypatch):
+    monkeypatch.setattr(outbox, "SHORTEST_HOLD_SECONDS", 0)
+    rig.start(webhook(hook))
+    for stage in (stages.crossed, stages.cleared, stages.again):
+        rig.show(m=view(stage, age=2 * DAY, behind=True))
+    assert (metric(rig.sender, "pending"), hook.taken) == (0, [])
+    rig.show(m=view(stages.again, age=2 * DAY), other=view(stages.cleared, age=600))
+    rig.drained()
+    assert (story(hook.taken), story(hook.taken, "other")) == (
+        ["crossed"],
+        ["crossed", "recovered"],
+    )
+    (page,) = (page for page in hook.taken if page["monitor"] == "m")
+    assert page["n"] == stages.again.reading().crossed_at
+    assert page["time"] == pytest.approx(time.time() - 2 * DAY, abs=300)
+
+
+def test_an_old_end_is_told_if_its_crossing_was_and_no_hold_is_for_ever(
+    rig, hook, stages, monkeypatch
+):
+    monkeypatch.setattr(outbox, "LONGEST_HOLD_SECONDS", 0.2)
+    rig.start(webhook(hook))
+    rig.show(m=view(stages.crossed, age=DAY, behind=True))
+    hook.wait(1)
+    rig.show(m=view(stages.cleared, age=DAY, behind=True))
+    assert story(hook.wait(2)) == ["crossed", "recovered"]
+
+
+def test_pagerduty_resolves_what_it_triggered(rig, hook, stages):
+    target = {"type": "pagerduty", "url": hook.url, "routing_key": "made-up-key"}
+    rig.start(target | {"labels": {"severity": "warning"}})
+    rig.show(**{MARKUP * 40: view(stages.again)})
+    events = hook.wait(3)
+    assert [event["event_action"] for event in events] == ["trigger", "resolve", "trigger"]
+    assert events[0]["dedup_key"] == events[1]["dedup_key"] != events[2]["dedup_key"]
+    assert {event["routing_key"] for event in events} == {"made-up-key"}
+    payload = events[0]["payload"]
+    assert (payload["source"], payload["severity"]) == ("pairwatch", "warning")
+    assert payload["summary"].startswith(MARKUP)
+    assert len(payload["summary"].encode()) <= 1024
+    assert payload["custom_details"]["n"] == stages.crossed.reading().crossed_at
+    assert b"made-up-key" not in rig.blobs["notify/pagerduty"]
+    assert "made-up-key" in config(target).secrets
+
+
+def test_teams_gets_a_card_of_plain_text(rig, hook, stages):
+    rig.start({"type": "teams", "url": hook.url, "labels": {"team": "search"}})
+    rig.show(**{MARKUP: view(stages.crossed)})
+    (message,) = hook.wait(1)
+    (attachment,) = message["attachments"]
+    assert (message["type"], attachment["content"]["type"]) == ("message", "AdaptiveCard")
+    assert attachment["contentType"] == "application/vnd.microsoft.card.adaptive"
+    runs = [run for block in attachment["content"]["body"] for run in block["inlines"]]
+    assert {run["type"] for run in runs} == {"TextRun"}
+    title, verdict, footer = (run["text"] for run in runs)
+    assert (title.replace("\u200b", ""), "{{" in title) == (f"{MARKUP} crossed", False)
+    assert "the two distributions differ" in verdict
+    assert footer.endswith("UTC, team=search")
+
+
+@pytest.mark.parametrize("repeats", [1, 100])
+def test_discord_gets_one_block_of_code_that_mentions_nobody(rig, hook, stages, repeats):
+    rig.start({"type": "discord", "url": f"{hook.url}/hook?thread_id=7"})
+    rig.show(**{MARKUP * repeats: view(stages.crossed)})
+    (message,) = hook.wait(1)
+    assert hook.calls[0].path == "/hook?thread_id=7&wait=true"
+    assert message["allowed_mentions"] == {"parse": []}
+    before, text, after = message["content"].split("```")
+    assert (before, after) == ("", "")
+    assert text.replace("\u200b", "").startswith(f"\n{MARKUP}")
+    assert len(message["content"].encode("utf-16-le")) <= 2 * 2000
 
 
 def test_a_new_target_hears_of_the_present_and_only_of_its_monitors(rig, hook, stages):
