@@ -168,6 +168,10 @@ class Node:
             self.process.kill()
             self.process.wait()
 
+    def signal(self, number: int) -> None:
+        if self.process:
+            self.process.send_signal(number)
+
     def restart(self) -> None:
         self.stop()
         self.start()
@@ -234,7 +238,8 @@ def _serve(ports: range) -> None:
                 print(f"Broker {node.id} is process {pid}, and logs to {node.log}")
             print("Ctrl-C stops it and deletes its topics.", flush=True)
             # The others go on when one is killed, which is what several are for.
-            if all([node.process and node.process.wait() for node in cluster.nodes]):
+            statuses = [node.process and node.process.wait() for node in cluster.nodes]
+            if all(statuses):
                 raise KafkaFailed(f"Kafka ended:\n{cluster.nodes[-1].log.read_text()[-3000:]}")
         finally:
             cluster.kill()

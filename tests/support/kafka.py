@@ -1,5 +1,6 @@
 """A real Apache Kafka for tests: one node with a plain and a SASL_SSL listener, or three nodes."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -82,6 +83,16 @@ class Client:
         producer.list_topics(topic, timeout=60)
         send(producer, topic, records, partition)
 
+    def send_dated(self, topic, records, **settings):
+        """Records as (partition, Unix seconds, value), each value as JSON."""
+        producer = self.producer(**settings)
+        for partition, time, value in records:
+            stamp = round(1000 * time)
+            producer.produce(topic, json.dumps(value), partition=partition, timestamp=stamp)
+            if len(producer) > 50_000:
+                producer.flush(60)
+        assert producer.flush(60) == 0
+
     def read(self, topic):
         """Every message that the topic holds."""
         consumer = Consumer(self.properties(group_id="tests", enable_partition_eof=True))
@@ -129,6 +140,9 @@ class RealKafka(Client, launcher.Node):
         login = "org.apache.kafka.common.security.{}LoginModule required {};"
         own = {
             **_SETTINGS,
+            "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+            "allow.everyone.if.no.acl.found": "true",
+            "super.users": "User:ANONYMOUS",
             "ssl.keystore.location": "broker.p12",
             "ssl.keystore.type": "PKCS12",
             "ssl.keystore.password": _STORE_PASSWORD,
@@ -158,6 +172,15 @@ class RealCluster(Client, launcher.Cluster):
 
     def leader(self, topic, partition=0):
         return self.nodes[self.partitions(topic)[partition].leader - 1]
+
+    def topic_on(self, *nodes):
+        """A topic of one partition, which the first of these nodes leads."""
+        name = f"t-{uuid.uuid4().hex[:8]}"
+        new = NewTopic(name, 1, replica_assignment=[[node.id for node in nodes]])
+        admin = AdminClient(self.properties())
+        admin.create_topics([new])[name].result(60)
+        self._wait_for(name, 1)
+        return name
 
     def in_sync(self, *topics):
         """Wait until every node has all of these topics, so that any one may die."""

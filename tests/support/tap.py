@@ -42,11 +42,11 @@ class Tap(logging.Handler):
     def emit(self, record):
         self.log += record.getMessage() + "\n"
 
-    def add(self, name, topic, like=None):
+    def add(self, name, topic, like=None, start=None):
         def moved(expired):
             self.expired[name] += expired
 
-        cursor = Cursor(name, topic, moved)
+        cursor = Cursor(name, topic, moved, start=start)
         if like:
             cursor.offsets, cursor.topic_id = like.offsets, like.topic_id
         self.by_topic.setdefault(topic, []).append(cursor)
@@ -59,7 +59,7 @@ class Tap(logging.Handler):
     def take(self):
         for whole in self.source.poll():
             self.batches.append(whole)
-            for cursor in self.by_topic[whole.topic]:
+            for cursor in (cursor for cursor in self.by_topic[whole.topic] if cursor.due):
                 batch = whole.unseen(cursor.offsets)
                 self.values[cursor.name] += batch.decoded.values
                 for at, fault in batch.faults.items():

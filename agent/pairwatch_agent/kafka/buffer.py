@@ -6,12 +6,9 @@ from typing import Any
 
 from confluent_kafka import Message
 
-from pairwatch_agent.kafka.topic_ids import weight
+from pairwatch_agent.kafka.budget import batch_size, weight
 from pairwatch_agent.records.batch import Batch
 from pairwatch_agent.records.formats.decoder import Formats
-
-BATCH_RECORDS = 5000
-CROWDED_BYTES = 8 * 2**20
 
 
 def by_topic(messages: list[Message], possible: Collection[str]) -> dict[str, list[Message]]:
@@ -30,13 +27,13 @@ def by_topic(messages: list[Message], possible: Collection[str]) -> dict[str, li
 class MessageBuffer:
     """Keeps a topic's messages, in order, while it is paused or a schema is being fetched.
 
-    Nothing here blocks. The caller stops fetching a topic that is `crowded`.
+    Nothing here blocks. The caller adds no more of a topic that is `stuck`.
     """
 
     def __init__(self, formats: Formats) -> None:
         self._formats = formats
         self._queues: dict[str, deque[list[Message]]] = {}
-        self._stuck: dict[str, int] = {}
+        self.stuck: dict[str, int] = {}
         """The bytes of each topic that the last `take` could not give."""
         self._awaited: dict[str, int] = {}
 
@@ -44,26 +41,23 @@ class MessageBuffer:
     def topics(self) -> Collection[str]:
         return self._queues.keys()
 
-    @property
-    def crowded(self) -> list[str]:
-        return [topic for topic, size in self._stuck.items() if size > CROWDED_BYTES]
-
     def flowing(self, paused: Collection[str] = ()) -> bool:
         """Whether `take` has more to give without new messages."""
-        return any(topic not in paused and topic not in self._stuck for topic in self._queues)
+        return any(topic not in paused and topic not in self.stuck for topic in self._queues)
 
     def add(self, topic: str, messages: list[Message]) -> None:
-        """Takes over the list, which holds from 1 to `BATCH_RECORDS` messages."""
-        queue = self._queues.setdefault(topic, deque())
-        if queue and len(queue[-1]) + len(messages) <= BATCH_RECORDS:
-            queue[-1] += messages
-        else:
-            queue.append(messages)
-        if topic in self._stuck:
-            self._stuck[topic] += weight(messages)
+        """Cut messages, of which there is at least one, into batches."""
+        queue, size = self._queues.setdefault(topic, deque()), batch_size(messages)
+        start = 0
+        if queue:
+            start = max(min(size, batch_size(queue[-1])) - len(queue[-1]), 0)
+            queue[-1] += messages[:start]
+        queue.extend(messages[at : at + size] for at in range(start, len(messages), size))
+        if topic in self.stuck:
+            self.stuck[topic] += weight(messages)
 
     def drop(self, topic: str) -> None:
-        for kept in (self._queues, self._stuck, self._awaited):
+        for kept in (self._queues, self.stuck, self._awaited):
             kept.pop(topic, None)
 
     def take(self, paused: Collection[str] = ()) -> list[Batch]:
@@ -72,13 +66,13 @@ class MessageBuffer:
         for topic, queue in list(self._queues.items()):
             decoded = None if topic in paused else self._decode(topic, queue[0])
             if decoded is None:
-                if topic not in self._stuck:
-                    self._stuck[topic] = sum(map(weight, queue))
+                if topic not in self.stuck:
+                    self.stuck[topic] = sum(map(weight, queue))
                 continue
             batches.append(decoded[0])
             if rest := queue.popleft()[decoded[1] :]:
                 queue.appendleft(rest)
-            self._stuck.pop(topic, None)
+            self.stuck.pop(topic, None)
             if not queue:
                 self.drop(topic)
         return batches

@@ -1,8 +1,9 @@
 """librdkafka clients whose own messages go, throttled, to the agent's log."""
 
 import logging
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 from confluent_kafka import Consumer, KafkaException, Producer
@@ -10,9 +11,32 @@ from confluent_kafka.admin import AdminClient
 
 from pairwatch_agent.config.kafka import KafkaConfig
 from pairwatch_agent.errors import UserError
+from pairwatch_agent.kafka import budget
 from pairwatch_agent.logs import Throttle, log, redact
 
-_Client = TypeVar("_Client")
+_Client = TypeVar("_Client", Consumer, Producer, AdminClient)
+_UNLESS_SET: list[dict[str, Any]] = [
+    # librdkafka's own five minutes are how long it would go on asking a dead leader.
+    {"topic.metadata.refresh.interval.ms": 2000, "metadata.max.age.ms": 900_000},
+    {"reconnect.backoff.ms": 100, "reconnect.backoff.max.ms": 2000},
+]
+"""Properties that depend on each other, so a user who sets one gets none of its group."""
+_BUFFERS: list[dict[str, Any]] = [
+    {"queued.max.messages.kbytes": budget.QUEUE_BYTES // 1024},
+    dict.fromkeys(("fetch.max.bytes", "max.partition.fetch.bytes"), budget.FETCH_BYTES),
+]
+_MOST_LEARNT = 20
+
+
+def close_later(*closers: Callable[[], object]) -> threading.Thread:
+    """Close clients on a thread of their own, since each may wait for a broker that is away."""
+
+    def close() -> None:
+        for closer in closers:
+            closer()
+
+    (thread := threading.Thread(target=close, name="closing", daemon=True)).start()
+    return thread
 
 
 class _Relay(logging.Logger):
@@ -40,9 +64,26 @@ class Clients:
 
     def __init__(self, config: KafkaConfig) -> None:
         self._config, self._relay = config, _Relay()
+        self._learnt: list[str] = []
+        self.reads_committed = config.properties["isolation.level"].lower() == "read_committed"
+
+    def learn(self, brokers: Iterable[tuple[str, int]]) -> None:
+        """Let later clients begin with these too, in case those of the config are the dead ones."""
+        addresses = [
+            f"[{host}]:{port}" if ":" in host else f"{host}:{port}" for host, port in brokers
+        ]
+        self._learnt = addresses[:_MOST_LEARNT]
 
     def consumer(self, **more: Any) -> Consumer:
         return self._make(Consumer, dict(self._config.properties) | more)
+
+    def reading_consumer(self) -> Consumer:
+        """A consumer whose buffers keep to the budget, unless the user has sized them."""
+        own = self._unless_set(_BUFFERS)
+        if "fetch.max.bytes" in own:
+            # It limits only what is sent, but librdkafka wants it no larger than a fetch.
+            own["message.max.bytes"] = budget.FETCH_BYTES
+        return self.consumer(**own)
 
     def admin(self) -> AdminClient:
         # It is a producer inside, and those make a topic by asking about it.
@@ -58,9 +99,23 @@ class Clients:
         fixed = {"enable.idempotence": "true", "acks": "all"}
         return self._make(Producer, dict(self._config.properties) | more | fixed)
 
+    def _unless_set(self, groups: list[dict[str, Any]]) -> dict[str, Any]:
+        free = (group for group in groups if group.keys().isdisjoint(self._config.properties))
+        return {key: value for group in free for key, value in group.items()}
+
     def _make(self, kind: Callable[[Any], _Client], properties: dict[str, Any]) -> _Client:
+        properties = self._unless_set(_UNLESS_SET) | properties | {"logger": self._relay}
+        if servers := properties.get("bootstrap.servers"):
+            properties["bootstrap.servers"] = ",".join([servers, *self._learnt])
+        if self._config.msk_region:
+            from pairwatch_agent.kafka import msk
+
+            properties["oauth_cb"] = msk.tokens(self._config.msk_region)
         try:
-            return kind(properties | {"logger": self._relay})
+            client = kind(properties)
         except KafkaException as error:
             problem = redact(error.args[0].str(), self._config.secrets)
             raise UserError(f"[kafka]: {problem}") from None
+        if "oauth_cb" in properties:
+            client.poll(0)  # It gets its first token only in a poll.
+        return client

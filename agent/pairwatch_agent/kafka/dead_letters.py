@@ -12,7 +12,7 @@ from pairwatch_agent.records.envelope import headers_of
 
 MOST_BYTES = 64 * 2**20
 _LONGEST_DETAIL = 1000
-_FLUSH_SECONDS = 5.0
+_FLUSH_SECONDS = 2.0
 _FLUSH_SECONDS_WHILE_FAILING = 0.2
 _TOO_LARGE = (KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.RECORD_LIST_TOO_LARGE)
 _PRODUCER: dict[str, Any] = {

@@ -5,27 +5,40 @@ topic whoever else uses its `group.id`, and a restart then waits for no session 
 """
 
 import time
+from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 from pairwatch_agent.config.kafka import KafkaConfig
 from pairwatch_agent.errors import StoreError
 from pairwatch_agent.kafka import start_offsets
-from pairwatch_agent.kafka.clients import Clients
+from pairwatch_agent.kafka.clients import Clients, close_later
 from pairwatch_agent.kafka.cursor import OLDEST, Cursor
 from pairwatch_agent.kafka.dead_letters import DeadLetters
-from pairwatch_agent.kafka.metadata import ClusterMetadata, MetadataPoller, PartitionId
-from pairwatch_agent.kafka.reader import POLL_SECONDS, Reader
+from pairwatch_agent.kafka.lanes import CursorsByTopic, Lane, Lanes
+from pairwatch_agent.kafka.metadata import (
+    FRESH_SECONDS,
+    Bounds,
+    ClusterMetadata,
+    MetadataPoller,
+    PartitionId,
+)
+from pairwatch_agent.kafka.reader import POLL_SECONDS, Highs, Reader
+from pairwatch_agent.kafka.stalls import Stalls
 from pairwatch_agent.logs import log
 from pairwatch_agent.records import projection
 from pairwatch_agent.records.batch import Batch
 from pairwatch_agent.records.formats.decoder import Formats
 
-CursorsByTopic = Mapping[str, Sequence[Cursor]]
-"""The cursors of each topic."""
+_LIVE_SECONDS = 2.0
+"""A monitor is live if it has read what Kafka held so long ago."""
+_DEPOSED_SECONDS = 12.0
+"""For so long a broker may not know that another leads, and tell of an end that is outdated."""
+_CLOSE_SECONDS = 2.0
 
 
 class Source:
-    """Kafka as the tasks see it. Call `follow`, then `poll`, then move the cursors."""
+    """Kafka as the tasks see it. Call `follow`, then `poll`, then move the cursors that are due."""
 
     def __init__(self, config: KafkaConfig) -> None:
         self._from_latest = config.from_latest
@@ -34,12 +47,15 @@ class Source:
         topic = config.dead_letter_topic
         self._letters = DeadLetters(self._clients, topic) if topic else None
         self._by_topic: dict[str, list[Cursor]] = {}
+        self._added: dict[Cursor, float] = {}
         self._paused: set[str] = set()
         self._metadata = ClusterMetadata()
         self._highs: dict[str, dict[int, int]] = {}
+        self._past_highs: deque[tuple[float, Highs]] = deque()
+        self._past_end: dict[PartitionId, float] = {}
         self._deleted: set[str] = set()
         self._refreshed = 0.0
-        self._stalls: dict[str, str] = {}
+        self._stalls = Stalls()
         self._connect()
 
     @property
@@ -53,25 +69,36 @@ class Source:
     @property
     def fetching(self) -> set[str]:
         """The topics that are being fetched."""
-        return {topic for topic, _ in self._reader.assigned}
+        return {topic for lane in self._lanes for topic in lane.reader.fetching}
 
     @property
     def stalls(self) -> Mapping[str, str]:
         """The topics in which reading makes no progress, each with the cause."""
-        return self._stalls
+        return self._stalls.causes
 
-    def fresh_metadata(self) -> ClusterMetadata:
-        """Wait for metadata that is fetched after the call. Raises StoreError."""
-        return self._poller.since(time.monotonic())
+    def refresh(self) -> None:
+        """Have `metadata` fetched again soon, and do not wait for it."""
+        self._poller.refresh(sorted(self._by_topic))
+
+    def fresh_metadata(self, seconds: float = FRESH_SECONDS) -> ClusterMetadata:
+        """Wait, on any thread, for metadata that is fetched after the call. Raises StoreError."""
+        asked = time.monotonic()
+        while (left := asked + seconds - time.monotonic()) > 0:
+            with suppress(StoreError):  # By the next turn there may be another poller.
+                return self._poller.since(asked, min(left, 0.5))
+        raise StoreError("Kafka is not reachable")
 
     def follow(self, by_topic: CursorsByTopic) -> bool:
         """Start on the partitions that are not being read. True if a cursor was moved for it."""
         self._adopt(by_topic)
         if not self._poller.is_alive():
             raise RuntimeError("the thread that watches Kafka has died")
-        if (stopped := max(self._reader.stopped.values(), default=0.0)) > self._refreshed:
+        stops = (at for lane in self._lanes for at in lane.reader.stopped.values())
+        if (stopped := max(stops, default=0.0)) > self._refreshed:
             self._refreshed = stopped
-            self._poller.refresh(sorted(self._by_topic))
+            self.refresh()
+        if self._stalls.is_due():
+            self._look_for_stalls()
         metadata = self._poller.latest
         if metadata is None or metadata is self._metadata:
             return False
@@ -81,14 +108,18 @@ class Source:
             t for t in metadata.topics if t in by_topic and metadata.ids.get(t) not in self._deleted
         ]
         if changed := next((topic for topic in topics if self._changed(topic)), None):
-            # librdkafka learns of new partitions only every five minutes, and can stall for good
-            # on a topic that was made again.
+            # librdkafka can stall for good on a topic that was made again.
             log.warning("topic %s is gone, new, or has other partitions; connecting again", changed)
-            self._disconnect()
+            close_later(self._poller.close, *(lane.reader.close for lane in self._lanes))
             self._connect()
             return False
         self._pass_markers()
-        return sum(map(self._start, topics)) > 0
+        before = [cursor.offsets for cursor in self._added]
+        self._place([cursor for topic in topics for cursor in self._prepare(topic)])
+        for lane in self._lanes:
+            for topic in lane.cursors.keys() & topics:
+                self._start(lane, topic)
+        return before != [cursor.offsets for cursor in self._added]
 
     def poll(self) -> list[Batch]:
         """At most one batch for each topic. Waits at most `POLL_SECONDS`."""
@@ -97,7 +128,7 @@ class Source:
             if self._letters.full:
                 time.sleep(POLL_SECONDS)
                 return []
-        return self._reader.poll(self._paused)
+        return self._lanes.poll(self._highs, self._paused)
 
     def pause(self, topics: set[str]) -> None:
         """Give no batches of exactly these topics until the next call. Nothing is lost."""
@@ -114,82 +145,71 @@ class Source:
             raise StoreError("rejected records have not reached the dead-letter topic")
 
     def lag(self, by_topic: CursorsByTopic) -> dict[PartitionId, int]:
-        """Offsets between the slowest cursor and the last known end of each partition."""
-        positions = self._reader.positions()
-        return {
-            (topic, p): max(self._highs[topic][p] - max(offset, positions.get((topic, p), 0)), 0)
-            for (topic, p), offset in self._slowest(by_topic).items()
-        }
+        """Offsets between the slowest of these cursors and the last known end of each partition.
+
+        A stalled partition may have an end that is not known, so its lag is at least 1.
+        """
+        stalled = self._stalls.partitions
+        return {tp: max(lag, int(tp in stalled)) for tp, lag in self._known_lag(by_topic).items()}
 
     def commit(self, by_topic: CursorsByTopic) -> None:
         """Tell Kafka how far the checkpoint has come. It is for lag tools, and never read back."""
         self._poller.to_commit = self._slowest(by_topic)
 
     def close(self) -> None:
-        self._disconnect()
+        closing = close_later(self._poller.close, *(lane.reader.close for lane in self._lanes))
+        closing.join(_CLOSE_SECONDS)
         self._formats.close()
         if self._letters:
             self._letters.close()
 
     def _connect(self) -> None:
-        self._reader = Reader(self._clients, self._formats)
         self._poller = MetadataPoller(self._clients, sorted(self._by_topic))
+        clients, admin, formats = self._clients, self._poller.admin, self._formats
+        self._lanes = Lanes(lambda: Reader(clients, admin, formats))
+        self._lanes.keep(self._by_topic)
+        self._past_highs.clear()
         self._met: dict[str, tuple[str | None, int]] = {}
         """The id and the partition count of each topic, as this connection first read it."""
 
-    def _disconnect(self) -> None:
-        self._poller.close()
-        self._reader.close()
-
     def _adopt(self, by_topic: CursorsByTopic) -> None:
-        """Release topics that have lost a partition, or gained a cursor, which may lie behind."""
-        for topic in self._by_topic.keys() - by_topic.keys():
-            self._reader.release(topic)
-            self._highs.pop(topic, None)
-            del self._by_topic[topic], self._formats.fields[topic], self._formats.shapes[topic]
-        for topic, cursors in by_topic.items():
-            if list(cursors) != (known := self._by_topic.get(topic)):
-                new, old = set(cursors), set(known or ())
-                if known is None or new - old or _partitions(new) != _partitions(old):
-                    self._reader.release(topic)
-                self._by_topic[topic] = list(cursors)
-                self._formats.fields[topic] = projection.union(cursor.fields for cursor in cursors)
-                self._formats.shapes[topic] = next((c.shape for c in cursors), None)
+        if (wanted := {topic: list(own) for topic, own in by_topic.items()}) == self._by_topic:
+            return
+        now, self._by_topic = time.monotonic(), wanted
+        self._added = {c: self._added.get(c, now) for own in wanted.values() for c in own}
+        self._highs = {topic: own for topic, own in self._highs.items() if topic in wanted}
+        for topic, cursors in wanted.items():
+            self._formats.fields[topic] = projection.union(cursor.fields for cursor in cursors)
+            self._formats.shapes[topic] = next((cursor.shape for cursor in cursors), None)
+        self._lanes.keep(wanted)
+        self.refresh()
 
     def _changed(self, topic: str) -> bool:
         if topic not in self._met:
             return False
         partitions, highs = self._metadata.topics[topic], self._highs.get(topic, {})
         return self._met[topic] != (self._metadata.ids.get(topic), len(partitions)) or any(
-            bounds and (topic, p) in self._reader.assigned and bounds.high < highs[p]
+            bounds and (topic, p) in lane.reader.assigned and bounds.high < highs[p]
             for p, bounds in partitions.items()
+            for lane in self._lanes
         )
 
-    def _start(self, topic: str) -> bool:
-        metadata, cursors = self._metadata, self._by_topic.get(topic, [])
+    def _prepare(self, topic: str) -> list[Cursor]:
+        """Take in a topic's metadata, and give the cursors that now know where they stand."""
+        metadata = self._metadata
         partitions, topic_id = metadata.topics[topic], metadata.ids.get(topic)
-        startable = bool(cursors) and self._reader.may_start(topic, metadata.began)
-        before = [cursor.offsets for cursor in cursors]
         # A cursor that is newer than the metadata may know of a newer topic.
-        if topic_id and metadata.began > self._reader.stopped.get(topic, float("-inf")):
+        cursors = [c for c in self._by_topic[topic] if self._added[c] < metadata.began]
+        if topic_id:
             self._identify(topic, topic_id, cursors)
         if partitions:
             self._met[topic] = topic_id, len(partitions)
             known = {p: high for p, high in self._highs.get(topic, {}).items() if p in partitions}
             self._highs[topic] = known | {p: ends.high for p, ends in partitions.items() if ends}
         for cursor in cursors:
-            if startable and cursor.offsets is None:
-                start_offsets.begin(cursor, partitions, self._from_latest)
-        if startable and all(cursor.offsets is not None for cursor in cursors):
-            starts = {
-                partition: start_offsets.resume(own, partition, bounds)
-                for partition, bounds in partitions.items()
-                if bounds and (topic, partition) not in self._reader.assigned
-                if (own := [cursor for cursor in cursors if cursor.covers(partition)])
-            }
-            if starts:
-                self._reader.start(topic, topic_id, starts)
-        return before != [cursor.offsets for cursor in cursors]
+            if cursor.offsets is None:
+                start_offsets.begin(cursor, partitions, self._from_latest, metadata.times)
+        return [cursor for cursor in cursors if cursor.offsets is not None]
 
     def _identify(self, topic: str, topic_id: str, cursors: Sequence[Cursor]) -> None:
         others = [cursor for cursor in cursors if cursor.topic_id != topic_id]
@@ -200,13 +220,69 @@ class Source:
                 self._deleted.add(cursor.topic_id)
             start_offsets.identify(cursor, topic_id, old_ends)
 
+    def _place(self, ready: list[Cursor]) -> None:
+        past, began = self._past_highs, self._metadata.began
+        past.append((began, dict(self._highs)))
+        while len(past) > 1 and past[1][0] <= began - _LIVE_SECONDS:
+            past.popleft()
+        placed = filter(self._lanes.lane_of, self._added)
+        self._lanes.place([*dict.fromkeys([*placed, *ready])], {**self._highs, **past[0][1]})
+
+    def _start(self, lane: Lane, topic: str) -> None:
+        metadata, reader = self._metadata, lane.reader
+        if reader.may_start(topic, metadata.began):
+            starts = {
+                partition: start_offsets.resume(own, partition, bounds)
+                for partition, bounds in metadata.topics[topic].items()
+                if bounds and (topic, partition) not in reader.assigned
+                if (own := [cursor for cursor in lane.cursors[topic] if cursor.covers(partition)])
+                if self._believes((topic, partition), bounds, own)
+            }
+            if starts:
+                reader.start(topic, metadata.ids.get(topic), starts)
+
+    def _believes(self, tp: PartitionId, bounds: Bounds, cursors: list[Cursor]) -> bool:
+        """Going back to an end that is only outdated would count records twice."""
+        began, furthest = (
+            self._metadata.began,
+            max((c.offsets or {}).get(tp[1], 0) for c in cursors),
+        )
+        doubtful = self._metadata.replicated and furthest > bounds.high
+        if doubtful and began - self._past_end.setdefault(tp, began) < _DEPOSED_SECONDS:
+            return False
+        self._past_end.pop(tp, None)
+        return True
+
     def _pass_markers(self) -> None:
         """Move cursors over offsets that hold no record, which would later seem to expire."""
-        for tp, position in self._reader.positions().items():
-            (topic, partition), end = tp, self._reader.ends.get(tp, position)
-            for cursor in self._by_topic[topic] if end < position else ():
-                if end <= (cursor.offsets or {}).get(partition, position) < position:
-                    cursor.move({partition: position})
+        for lane in self._lanes:
+            for tp, position in lane.reader.positions().items():
+                (topic, partition), end = tp, lane.reader.ends.get(tp, position)
+                for cursor in lane.cursors[topic] if end < position else ():
+                    if end <= (cursor.offsets or {}).get(partition, position) < position:
+                        cursor.move({partition: position})
+
+    def _look_for_stalls(self) -> None:
+        waits = {t: cause for t in self._by_topic if (cause := self._formats.waiting(t))}
+        if self._letters and self._letters.full:
+            waits = dict.fromkeys(self._by_topic, "the dead-letter topic takes no records")
+        lags = {lane: self._known_lag(lane.cursors) for lane in self._lanes}
+        partitions = {topic: self._highs.get(topic, ()) for topic in self._by_topic}
+        for lane in self._stalls.look(self._metadata, partitions, lags, waits, self._paused):
+            self._lanes.renew(lane)
+
+    def _known_lag(self, by_topic: CursorsByTopic) -> dict[PartitionId, int]:
+        by_lane: defaultdict[Lane | None, dict[str, list[Cursor]]] = defaultdict(dict)
+        for topic, cursors in by_topic.items():
+            for cursor in cursors:
+                by_lane[self._lanes.lane_of(cursor)].setdefault(topic, []).append(cursor)
+        lags: dict[PartitionId, int] = {}
+        for lane, own in by_lane.items():
+            positions = lane.reader.positions() if lane else {}
+            for tp, offset in self._slowest(own).items():
+                lag = self._highs[tp[0]][tp[1]] - max(offset, positions.get(tp, 0))
+                lags[tp] = max(lag, lags.get(tp, 0))
+        return lags
 
     def _slowest(self, by_topic: CursorsByTopic) -> dict[PartitionId, int]:
         slowest = {}
@@ -216,7 +292,3 @@ class Source:
                 if offsets and OLDEST not in offsets:
                     slowest[topic, p] = min(offsets)
         return slowest
-
-
-def _partitions(cursors: set[Cursor]) -> set[int | None]:
-    return {cursor.partition for cursor in cursors}

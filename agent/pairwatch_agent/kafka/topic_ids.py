@@ -6,13 +6,15 @@ from collections.abc import Collection, Mapping
 from concurrent.futures import Future
 from typing import Any
 
-from confluent_kafka import KafkaException, Message, TopicCollection, Uuid
+from confluent_kafka import KafkaError, KafkaException, Message, TopicCollection, Uuid
 from confluent_kafka.admin import AdminClient
+
+from pairwatch_agent.kafka.budget import weight
 
 _NO_ID = str(Uuid(0, 0))
 _TIMEOUT = 5.0
 _SECONDS_BETWEEN_QUESTIONS = 0.05
-_MOST_BYTES = 32 * 2**20
+_NO_ANSWER = (KafkaError._TIMED_OUT, KafkaError._TIMED_OUT_QUEUE, KafkaError._TRANSPORT)
 
 Polls = list[list[Message]]
 """Messages in the lists that they came in."""
@@ -30,12 +32,6 @@ def read_id(answer: Future[Any]) -> str | None:
     return None if topic_id == _NO_ID else topic_id
 
 
-def weight(messages: list[Message]) -> int:
-    """About the bytes that messages take in memory, from a sample of a hundred or so."""
-    step = len(messages) // 100 + 1
-    return step * sum(map(len, messages[::step])) + 300 * len(messages)
-
-
 class TopicIdCheck:
     """Keeps messages until Kafka, asked after they came, says that their topic has the same id.
 
@@ -48,7 +44,7 @@ class TopicIdCheck:
         self._admin = admin
         self._waiting: defaultdict[str, Polls] = defaultdict(list)
         self._asked: dict[str, tuple[Future[Any], Polls]] = {}
-        self._bytes = 0
+        self._sizes: defaultdict[str, int] = defaultdict(int)
         self._next_question = 0.0
 
     @property
@@ -56,31 +52,38 @@ class TopicIdCheck:
         return self._waiting.keys() | self._asked.keys()
 
     @property
-    def full(self) -> bool:
-        return self._bytes >= _MOST_BYTES and bool(self._waiting)
+    def size(self) -> int:
+        """The bytes of the messages that wait to be asked about."""
+        return sum(self._sizes.values())
 
     def add(self, topic: str, messages: list[Message]) -> None:
         self._waiting[topic].append(messages)
-        self._bytes += weight(messages)
+        self._sizes[topic] += weight(messages)
 
     def drop(self, topic: str) -> None:
         self._waiting.pop(topic, None)
         self._asked.pop(topic, None)
+        self._sizes.pop(topic, None)
 
-    def passed(self, ids: Mapping[str, str]) -> dict[str, Polls | None]:
+    def passed(self, ids: Mapping[str, str], hurry: bool) -> dict[str, Polls | None]:
         """The messages that are now sure, by topic. None means: read the topic again."""
-        self._admin.poll(0)
         outcome: dict[str, Polls | None] = {}
         for topic, (answer, messages) in list(self._asked.items()):
             if answer.done():
                 del self._asked[topic]
                 try:
                     outcome[topic] = messages if read_id(answer) == ids[topic] else None
-                except KafkaException:
-                    outcome[topic] = None
+                except KafkaException as error:
+                    if error.args[0].code() in _NO_ANSWER:
+                        self._waiting[topic][:0] = messages
+                        self._sizes[topic] += sum(map(weight, messages))
+                        hurry = False
+                    else:
+                        outcome[topic] = None
         now = time.monotonic()
-        if self._waiting and not self._asked and (self.full or now >= self._next_question):
+        if self._waiting and not self._asked and (hurry or now >= self._next_question):
             for topic, answer in ask_ids(self._admin, self._waiting).items():
                 self._asked[topic] = answer, self._waiting.pop(topic)
-            self._bytes, self._next_question = 0, now + _SECONDS_BETWEEN_QUESTIONS
+            self._sizes.clear()
+            self._next_question = now + _SECONDS_BETWEEN_QUESTIONS
         return outcome

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pairwatch_agent.kafka import buffer
+from pairwatch_agent.kafka import budget
 from pairwatch_agent.kafka.clients import Clients
 from tests.support.tap import Tap
 
@@ -62,7 +62,7 @@ def test_keys_and_timestamps_stay_with_their_records(kafka):
 
 
 def test_a_paused_topic_waits_in_bounded_memory_and_loses_nothing(kafka, monkeypatch):
-    monkeypatch.setattr(buffer, "CROWDED_BYTES", 100_000)
+    monkeypatch.setattr(budget, "HELD_BYTES", 200_000)
     held, free = kafka.topic(), kafka.topic()
     with Tap(kafka.address, held) as tap:
         tap.add("free", free)

@@ -105,8 +105,9 @@ class KafkaStateLog(StateLog):
                     else:  # An offset out of range means, like one that goes back, a loss.
                         offset = -1 if fault else message.offset() or 0
                         self.receive(offset, message.key() or b"", message.value())
-                fresh = self.position > self._head
-                if fresh and self.position >= consumer.get_watermark_offsets(tp, cached=True)[1]:
+                if self.position > self._head:
+                    self.end = consumer.get_watermark_offsets(tp, cached=True)[1]
+                if self._head < self.position >= self.end:
                     self.publish()
                 self.restored |= self._passed(marker)
                 self._turn.notify_all()

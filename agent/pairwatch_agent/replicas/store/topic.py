@@ -16,11 +16,19 @@ SETTINGS = {
 }
 _USUAL_LIMIT = 1_000_000
 _TIMEOUT = 5.0
+# Managed clusters fix some settings: Confluent Cloud the dirty ratio, MSK Serverless all but one.
+_FEWER_SETTINGS = (
+    SETTINGS,
+    {key: value for key, value in SETTINGS.items() if key != "min.cleanable.dirty.ratio"},
+    {"cleanup.policy": "compact"},
+)
+_SAFE_REPLICAS = 3
+_BAD_SETTING = (KafkaError.POLICY_VIOLATION, KafkaError.INVALID_CONFIG, KafkaError.INVALID_REQUEST)
 _DENIED = (
+    *_BAD_SETTING,
     KafkaError.TOPIC_AUTHORIZATION_FAILED,
     KafkaError.CLUSTER_AUTHORIZATION_FAILED,
-    KafkaError.POLICY_VIOLATION,
-    KafkaError.INVALID_CONFIG,
+    KafkaError.INVALID_REPLICATION_FACTOR,
     KafkaError._UNSUPPORTED_FEATURE,
 )
 
@@ -36,7 +44,16 @@ def prepare(admin: AdminClient, topic: str) -> int:
             raise UserError(f"Kafka does not let this user see it: {error.str()}")
         if error.code() != KafkaError.UNKNOWN_TOPIC_OR_PART:
             raise KafkaException(error)
-        _create(admin, topic)
+        _create(admin, topic, len(cluster.brokers))
+    elif len(cluster.brokers) > 1 and any(
+        len(one.replicas) == 1 for one in cluster.topics[topic].partitions.values()
+    ):
+        log.warning(
+            "the state topic %s has one replica on a cluster of %d brokers: verdicts stop while "
+            "that broker is away, and all evidence goes with its disk. Give it more replicas with "
+            "kafka-reassign-partitions.sh",
+            *(topic, len(cluster.brokers)),
+        )
     try:
         asked = [ConfigResource("topic", topic)]
         (answer,) = admin.describe_configs(asked, request_timeout=_TIMEOUT).values()
@@ -54,17 +71,26 @@ def prepare(admin: AdminClient, topic: str) -> int:
     return min(int(settings.get("max.message.bytes", _USUAL_LIMIT)), _USUAL_LIMIT)
 
 
-def _create(admin: AdminClient, topic: str) -> None:
-    new = NewTopic(topic, 1, -1, config=SETTINGS)
-    try:
-        admin.create_topics([new], request_timeout=_TIMEOUT)[topic].result()
-        log.info("made the state topic %s", topic)
-    except KafkaException as failure:
-        error = failure.args[0]
-        if error.code() in _DENIED:
-            raise UserError(
-                f"it does not exist, and Kafka would not make it ({error.str()}). "
-                "Make it with one partition and cleanup.policy=compact"
-            ) from None
-        if error.code() != KafkaError.TOPIC_ALREADY_EXISTS:
-            raise
+def _create(admin: AdminClient, topic: str, brokers: int) -> None:
+    """Kafka's own default is one replica, so it asks for more wherever there is room for them."""
+    for replicas in dict.fromkeys([min(brokers, _SAFE_REPLICAS) if brokers > 1 else -1, -1]):
+        for settings in _FEWER_SETTINGS:
+            new = NewTopic(topic, 1, replicas, config=settings)
+            try:
+                admin.create_topics([new], request_timeout=_TIMEOUT)[topic].result()
+            except KafkaException as failure:
+                if (error := failure.args[0]).code() == KafkaError.TOPIC_ALREADY_EXISTS:
+                    return
+                if error.code() not in _DENIED:
+                    raise
+                if error.code() not in _BAD_SETTING:
+                    break
+            else:
+                left = ", ".join(key for key in SETTINGS if key not in settings)
+                note = f"; the cluster keeps {left} to itself" if left else ""
+                log.info("made the state topic %s%s", topic, note)
+                return
+    raise UserError(
+        f"it does not exist, and Kafka would not make it ({error.str()}). "
+        "Make it with one partition and cleanup.policy=compact"
+    )

@@ -1,0 +1,90 @@
+"""The merge of one topic's partitions in the order of their records' times."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+from itertools import chain, pairwise
+from operator import itemgetter
+
+import numpy as np
+from confluent_kafka import Message
+from numpy.typing import NDArray
+
+from pairwatch_agent.kafka.budget import weight
+
+
+@dataclass
+class _Queue:
+    messages: list[Message] = field(default_factory=list)
+    times: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
+    """Each message's time, or that of a later one if it is earlier. So they never fall."""
+    size: int = 0
+
+    def keep(self, part: slice) -> None:
+        count = len(self.messages)
+        self.messages, self.times = self.messages[part], self.times[part]
+        self.size = self.size * len(self.messages) // count
+
+
+class Merge:
+    """Holds each partition's messages until no other partition can have earlier ones.
+
+    A partition's own order is always kept. A message dated too late goes with the next one, and
+    one dated too early takes along only those that are held before it.
+    """
+
+    def __init__(self) -> None:
+        self._queues: dict[int, _Queue] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._queues)
+
+    @property
+    def sizes(self) -> dict[int, int]:
+        """The bytes held, of each partition that has any."""
+        return {partition: queue.size for partition, queue in self._queues.items()}
+
+    def add(self, messages: list[Message]) -> None:
+        partitions = _array(map(Message.partition, messages), len(messages))
+        times = _array(map(itemgetter(1), map(Message.timestamp, messages)), len(messages))
+        cuts = np.flatnonzero(partitions[1:] != partitions[:-1]) + 1
+        added: dict[int, list[NDArray[np.int64]]] = {}
+        for start, end in pairwise([0, *cuts.tolist(), len(messages)]):
+            partition, run = int(partitions[start]), messages[start:end]
+            queue = self._queues.setdefault(partition, _Queue())
+            queue.messages += run
+            queue.size += weight(run)
+            added.setdefault(partition, [queue.times]).append(times[start:end])
+        for partition, parts in added.items():
+            own = np.concatenate(parts)
+            own[own <= 0] = own.max()  # These bear no time.
+            self._queues[partition].times = np.minimum.accumulate(own[::-1])[::-1]
+
+    def take(self, awaited: Collection[int]) -> list[Message]:
+        """The messages that nothing still to come from the `awaited` partitions can precede."""
+        queues = self._queues
+        if not queues or any(partition not in queues for partition in awaited):
+            return []
+        until = min((queues[p].times[-1] for p in awaited), default=np.iinfo(np.int64).max)
+        runs, times = [], []
+        for partition, queue in list(queues.items()):
+            if count := int(np.searchsorted(queue.times, until, "right")):
+                runs.append(queue.messages[:count])
+                times.append(queue.times[:count])
+                queue.keep(slice(count, None))
+                if not queue.messages:
+                    del queues[partition]
+        if len(runs) == 1:
+            return runs[0]
+        messages = np.fromiter(chain(*runs), object, sum(map(len, runs)))
+        ordered: list[Message] = messages[np.concatenate(times).argsort(kind="stable")].tolist()
+        return ordered
+
+    def shorten(self, partition: int, size: int) -> int:
+        """Keep about so many bytes of a partition, and give the offset to fetch it from again."""
+        queue = self._queues[partition]
+        queue.keep(slice(max(len(queue.messages) * size // queue.size, 1)))
+        return (queue.messages[-1].offset() or 0) + 1
+
+
+def _array(values: Iterable[int | None], count: int) -> NDArray[np.int64]:
+    return np.fromiter(values, np.int64, count)
