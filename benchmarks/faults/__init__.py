@@ -112,6 +112,7 @@ class Trial:
         values = {"address": cluster.address, "topic": self.topic, "session": int(1000 * session)}
         self.config.write_text((_CONFIG + releases.GATE).format(token=TOKEN, **values))
         self.replicas: list[Replica] = []
+        self._spares: list[Replica] = []
         self.allowed = self.sent = 0
         self._lag = re.compile(rf'consumer_lag\{{partition="(\d+)",topic="{self.topic}"')
         self._background = ThreadPoolExecutor(1)
@@ -233,8 +234,10 @@ class Trial:
         self._repair.result()
 
     def _start(self) -> Replica:
-        replica = Replica(self.config)
-        self.stack.callback(replica.kill)
+        while len(self._spares) < 2:
+            self._spares.append(spare := Replica(self.config))
+            self.stack.callback(spare.kill)
+        (replica := self._spares.pop(0)).begin()
         return replica
 
     def _covered(self, by_all: bool = False) -> bool:

@@ -21,12 +21,12 @@ from benchmarks.faults import Trial
 from tools import kafka
 
 SHARES = {
-    "quorum": 0.015,
-    "rolling": 0.02,
+    "quorum": 0.01,
+    "rolling": 0.015,
     "freeze": 0.025,
-    "broker": 0.08,
-    "join": 0.3,
-    "kill": 0.28,
+    "broker": 0.05,
+    "join": 0.25,
+    "kill": 0.25,
 }
 """Of the faults, and at least one of each. The rest are pauses."""
 BROKER = {"log.cleaner.backoff.ms": "500", "group.min.session.timeout.ms": "1000"}

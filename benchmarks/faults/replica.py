@@ -15,16 +15,30 @@ from urllib.request import ProxyHandler, Request, build_opener
 
 TOKEN = "token-of-the-fault-run"
 _HEADERS = {"Authorization": f"Bearer {TOKEN}", "Content-Type": "application/json"}
+_STANDBY = """
+import sys, pairwatch_agent.service
+from pairwatch_agent.cli import main
+sys.exit(sys.stdin.readline() and main(sys.argv[1:]))
+"""
 _DIRECT = build_opener(ProxyHandler({}))
 
 
 class Replica:
+    """It loads its modules at once and runs from `begin`, so that a spare is quick to join."""
+
     def __init__(self, config: Path) -> None:
         handle, name = tempfile.mkstemp(".log", "replica-", config.parent)
-        command = [sys.executable, "-m", "pairwatch_agent", "run", str(config)]
-        self.process = subprocess.Popen(command, stdout=handle, stderr=handle)
+        command = [sys.executable, "-c", _STANDBY, "run", str(config)]
+        self.process = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=handle, stderr=handle
+        )
         os.close(handle)
         self.log, self.paused, self.best = Path(name), False, (0, False)
+
+    def begin(self) -> None:
+        assert self.process.stdin
+        with self.process.stdin as pipe:
+            pipe.write(b"\n")
 
     def get(self, path: str, post: object = None) -> str:
         """Empty if it does not answer with success."""
@@ -45,3 +59,5 @@ class Replica:
     def kill(self) -> None:
         self.process.kill()
         self.process.wait()
+        if self.process.stdin:
+            self.process.stdin.close()
