@@ -76,7 +76,9 @@ class Monitor(Accumulator):
         state, pending, _ = self._now
         if state.detection is not None and state.model is not None:
             waiting = state.chunks.waiting(state.model, pending)
-            return state.named(state.detection.reading(state.model, waiting))
+            return state.named(
+                state.detection.reading(state.model, waiting, state.chunks.with_rows(pending))
+            )
         if pending is None or pending.size < 2:
             return Reading(pending.size if pending else 0)
         rows = pending.joined()

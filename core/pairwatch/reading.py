@@ -28,11 +28,11 @@ class Change:
 
     column: int
     measure: Literal["mean", "spread", "above", "below", "category"]
-    """The mean; the mean distance from the centre; or the share of rows at or beyond `level`."""
+    """The mean; the standard deviation; or the share of rows beyond `level`, or of a category."""
     x: float
     y: float
     level: float | str | None = None
-    """The value that the rows exceed or fall short of, or the name of their category."""
+    """The value that the rows exceed or fall short of, or their category; `None` for other ones."""
     tested: bool = False
     """Whether the test of the tails has crossed on it. Otherwise it is only a description."""
 

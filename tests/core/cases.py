@@ -73,3 +73,9 @@ CASES = {name: Case(name, look_up(name).columns or 1) for name in REGISTRY} | {
     "mmd with a reference": Case("mmd", arms=1, reference=True),
     "gmd with a reference": Case("gmd", 2, arms=1, reference=True),
 }
+
+STORED_CASES = CASES | {
+    "mean with a split": Case("mean", settings={"split": (9, 1)}),
+    "mmd with limits": Case("mmd", settings={"limits": (0, 0.002)}),
+}
+"""Those too that only saved state needs."""

@@ -1,33 +1,36 @@
-"""Writes the fixtures of the current state format: `python -m tests.core.saved`.
+"""Writes fixtures of the current state format: `python -m tests.core.saved FOLDER`.
 
-Detection it only for a format that has no fixtures yet. Those of a released format never change.
+Run it, into a new folder under that of the format, when a class or a field is added. Fixtures that
+have been released never change.
 """
 
 import gzip
 import json
+import sys
 from dataclasses import asdict
 
 from pairwatch.storage.upgrades import latest_format
-from tests.core.cases import CASES
+from tests.core.cases import STORED_CASES
 from tests.core.streams import DATA
 
-# Between them these hold every stored class: the case, its mode, its rows, and where it changes.
+# What the earlier fixtures lack: the case, its mode, its rows, and where it changes.
 SAVED = [
-    ("variance", "experiment", 100, None),
-    ("one variance", "watch", 2000, 1000),
-    ("gmd with a reference", "experiment", 500, 0),
-    ("mmd", "watch", 2100, None),
-    ("independence", "experiment", 50, None),
-    ("own degenerate kernel", "experiment", 450, None),
+    ("mean with a split", "watch", 1200, 0),
+    ("one quantile with limits", "experiment", 2100, None),
+    ("superiority with a reference", "experiment", 500, None),
+    ("mmd with limits", "experiment", 700, 0),
+    ("mmd with a reference", "watch", 450, None),
+    ("one gmd with limits", "experiment", 500, None),
+    ("gmd", "experiment", 500, None),
 ]
 
 if __name__ == "__main__":
-    folder = DATA / f"format{latest_format()}"
+    folder = DATA / f"format{latest_format()}" / sys.argv[1]
     folder.mkdir()
     readings = {}
     for name, mode, rows, change_at in SAVED:
-        monitor = CASES[name].monitor(mode=mode, start=50 if rows == 50 else 400)
-        monitor.update(*CASES[name].rows(rows, change_at=change_at))
+        monitor = STORED_CASES[name].monitor(mode=mode)
+        monitor.update(*STORED_CASES[name].rows(rows, change_at=change_at))
         (folder / f"{name.replace(' ', '-')}.gz").write_bytes(
             gzip.compress(monitor.to_bytes(), mtime=0)
         )

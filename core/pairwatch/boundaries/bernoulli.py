@@ -29,13 +29,14 @@ def _least_share(rate: float, limit: float) -> float:
     """Solve `KL(share, rate) = limit` for the share, by Newton's method."""
     if limit >= -math.log1p(-rate):
         return 0.0
-    share = max(rate - math.sqrt(2 * limit * rate * (1 - rate)), rate * 1e-3)
+    share = rate - math.sqrt(2 * limit * rate * (1 - rate)) + limit * (1 - 2 * rate) / 3
+    share = share if rate * 1e-3 < share < rate else rate * 1e-3
     for _ in range(60):
         of_events, of_others = math.log(share / rate), math.log((1 - share) / (1 - rate))
         excess = share * of_events + (1 - share) * of_others - limit
         step = excess / (of_events - of_others) if share < rate else 0.0
         share = max(share - step, share / 10)
-        if abs(step) <= 1e-5 * (rate - share):
+        if abs(step) <= 0.01 * min(rate - share, share):
             break
     return share
 

@@ -1,5 +1,6 @@
 """Slow drift: dependence over stretches far longer than a chunk, which no block absorbs."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -12,7 +13,7 @@ from pairwatch.value import stored, value
 STRETCHES = 32
 DIMENSIONS = 16
 LIMITS = {32: 2.0, 16: 2.2, 8: 3.6}
-"""By the number of stretches: a ratio that independent rows pass once in a thousand looks."""
+"""By the number of stretches: a ratio that independent numbers pass once in a thousand looks."""
 
 
 @stored("Drift")
@@ -29,28 +30,30 @@ class Drift:
     weights: tuple[float, ...] = ()
     vectors: tuple[Floats, ...] = ()
     """Of the latest chunks, which are in no stretch yet."""
-    noise: float = 0.0
-    noise_weight: float = 0.0
-    """The weighted sum of the `_jumps` between chunks, and of their weights."""
+    noise: tuple[float, ...] = (0.0, 0.0, 0.0)
+    """Weighted sums over the `_jumps` between chunks: of 1, of each, and of its square."""
 
     def after(self, weight: float, vector: Floats) -> "Drift":
         """With one more chunk, whose mean is `vector`."""
         if len(vector) > DIMENSIONS:
             vector = vector.dot(_projection(len(vector)))
         weights, vectors = (*self.weights, weight), (*self.vectors, vector)
-        grown = Drift(self.stretches, weights, vectors, self.noise, self.noise_weight)
+        grown = Drift(self.stretches, weights, vectors, self.noise)
         return grown._merged() if len(weights) >= STRETCHES else grown
 
-    def doubts(self, steps: int, rows: int) -> tuple[Doubt, ...]:
-        """A warning if the run drifts, apart from this many real steps."""
+    def doubts(self, steps: int, rows: int, allowed: float) -> tuple[Doubt, ...]:
+        """A warning if the run drifts, apart from this many real steps and an `allowed` ratio."""
         whole = self._merged() if len(self.weights) > 1 else self
-        if whole.stretches is None or not whole.noise > 0:
+        weight, total, squares = whole.noise
+        if whole.stretches is None or not total > 0:
             return ()
+        # Jumps in more dimensions vary less, as a chi-square does, and need less room.
+        room = math.sqrt(min(max((squares / total * (weight / total) - 1) / 2, 0.15), 1))
         for count, limit in LIMITS.items():
             jumps = np.sort(_jumps(_regrouped(whole.stretches, count)))[: -2 * steps]
             if len(jumps) < count // 2:
                 continue
-            if (ratio := jumps.mean() * whole.noise_weight / whole.noise) > limit:
+            if (ratio := jumps.mean() * weight / total) > (1 + (limit - 1) * room) * allowed:
                 finding = (
                     f"Over stretches of {rows // count:,} rows the data drifts {ratio:.1f} times "
                     "as much as independent rows would, so false alarms are likelier than alpha"
@@ -67,10 +70,10 @@ class Drift:
         chunks *= np.array(self.weights)[:, None]
         # Long chunks count for more, as they will in the stretches.
         weights = chunks[1:, 0] + chunks[:-1, 0]
-        noise = self.noise + float(_jumps(chunks) @ weights)
+        powers = np.minimum(_jumps(chunks), 1e140) ** np.arange(3)[:, None]
+        noise = tuple((self.noise + powers @ weights).tolist())
         every = chunks if self.stretches is None else np.vstack((self.stretches, chunks))
-        stretches = _regrouped(every, 2 * STRETCHES)
-        return Drift(stretches, (), (), noise, self.noise_weight + float(weights.sum()))
+        return Drift(_regrouped(every, 2 * STRETCHES), (), (), noise)
 
 
 def _jumps(stretches: Floats) -> Floats:

@@ -61,8 +61,9 @@ class SequentialTest:
         # The Illinois method on log alpha. Unlike SciPy's solvers it ends on a point that crosses.
         low, high, last = math.log(SMALLEST_P), math.log(so_far), 0
         for _ in range(60):
-            part = outside / (outside - inside) if math.isfinite(outside) else 0.5
-            guess = min(max(low + (high - low) * part, low + 1e-7), high - 1e-7)
+            step = (high - low) * outside / (outside - inside)
+            step = step if math.isfinite(outside) else (high - low) / 2
+            guess = min(max(low + step, low + 1e-7), high - 1e-7)
             if high - low < 3e-7:
                 break
             if (margin := self.margin(math.exp(guess))) > 0:
@@ -103,7 +104,10 @@ class SequentialTest:
             window_start=window_start,
             dependence=dependence.correlation,
         )
-        doubts = dependence.doubts(model.block, model.wanted_block) + model.doubts(summary)
+        doubts = model.doubts(summary)
+        # A user's records that come in bursts look dependent, and units allow for that already.
+        if model.unit_inflation(summary) < 1.5:
+            doubts = dependence.doubts(model.block, model.wanted_block) + doubts
         return decided(figures, limits, doubts)
 
     def growth(self) -> float:

@@ -106,7 +106,7 @@ class Accumulator(ABC):
     def _latest(self) -> Floats | None:
         """The most recent rows, waiting ones included."""
         state, pending, _ = self._now
-        return state.chunks.latest(pending)
+        return state.chunks.with_rows(pending).latest()
 
     def _parts(self) -> tuple[State, Floats | None]:
         """The state and the waiting rows, as `_set` takes them."""

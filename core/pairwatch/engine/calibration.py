@@ -47,8 +47,8 @@ def with_blocks(model: Model, rows: Floats) -> Model:
 
 
 def fit_reference(plan: Plan, layout: Layout, rows: Floats) -> Model:
-    """A model that holds the reference. Its rows are shuffled, so their order biases nothing."""
-    shuffled = np.random.default_rng(plan.settings.seed).permutation(rows)
+    """A model that holds the reference, sorted and then shuffled so that order moves no figure."""
+    shuffled = np.random.default_rng(plan.settings.seed).permutation(rows[np.lexsort(rows.T[:8])])
     model = fit(plan, layout, shuffled[:CALIBRATION_ROWS])
     carry, summary = Carry(), EMPTY
     for at in range(0, len(rows), 1024):

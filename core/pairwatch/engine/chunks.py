@@ -1,9 +1,10 @@
 """Cutting a stream into chunks, at points that do not depend on its batches."""
 
-from dataclasses import field
+from dataclasses import field, replace
 
 import numpy as np
 
+from pairwatch.engine.sample import sampled
 from pairwatch.rows.arrays import Floats
 from pairwatch.rows.view import RowsView
 from pairwatch.statistics.model import Carry, Model
@@ -34,13 +35,14 @@ class PendingRows:
         return batches[0] if len(batches) == 1 else np.concatenate(batches[::-1])
 
 
-@stored("Stream")
+@stored("Stream", "sample")
 @value
 class ChunkState:
-    """What is kept of earlier chunks: the carry for later rows, and rows for histograms."""
+    """What is kept of earlier chunks: the carry for later rows, and some rows themselves."""
 
     carry: Carry = field(default_factory=Carry)
     recent: tuple[Floats, ...] = ()
+    sample: Floats | None = None
 
     def cut(self, model: Model, rows: RowsView) -> tuple["ChunkState", Summary]:
         """The state after a chunk of rows, and their summary."""
@@ -55,16 +57,20 @@ class ChunkState:
             recent = recent[1:]
         if len(recent) > 8:
             recent = (np.concatenate(recent)[-keep:].copy(),)
-        return ChunkState(carry, recent), summary
+        sample = sampled(self.sample, rows, self.carry.rows) if model.needs_sample else None
+        return ChunkState(carry, recent, sample), summary
 
     def waiting(self, model: Model, pending: PendingRows | None) -> Summary | None:
         """The summary of rows that do not fill a chunk yet."""
         return model.summarise(RowsView(pending.joined()), self.carry)[0] if pending else None
 
-    def latest(self, pending: PendingRows | None) -> Floats | None:
-        """The last rows, summarised or not."""
-        batches = [*self.recent, pending.joined()] if pending else self.recent
-        return np.concatenate(batches)[-recent_rows(batches[0]) :] if batches else None
+    def with_rows(self, pending: PendingRows | None) -> "ChunkState":
+        """The same, with rows that still wait among the recent ones."""
+        return replace(self, recent=(*self.recent, pending.joined())) if pending else self
+
+    def latest(self) -> Floats | None:
+        """The last rows."""
+        return np.concatenate(self.recent)[-recent_rows(self.recent[0]) :] if self.recent else None
 
 
 def recent_rows(rows: Floats) -> int:

@@ -59,20 +59,22 @@ class State:
         while len(rows) >= (size := model.chunk(chunks.carry.rows, detection.near_boundary)):
             taken, rows = rows.split(size)
             chunks, chunk = chunks.cut(model, taken)
-            detection = detection.advance(model, chunk)
+            detection = detection.advance(model, chunk, chunks)
         return State(self.layout, model, detection, chunks, self.labels), rows.copied()
 
     def retested(self, plan: Plan) -> "State":
         """The state under a plan that differs in its limits alone."""
         model = self.model and calibration.changed(self.model, plan=plan)
-        detection = self.detection.retested(model) if self.detection and model else None
+        detection = (
+            self.detection.retested(model, self.chunks) if self.detection and model else None
+        )
         return replace(self, model=model, detection=detection)
 
     def named(self, reading: Reading) -> Reading:
         """The reading with the name of the category that moved, in place of its code."""
         if (change := reading.change) is None or change.measure != "category":
             return reading
-        name = next((name for code, name in self.labels if code == change.level), "?")
+        name = next((name for code, name in self.labels if code == change.level), None)
         return replace(reading, change=replace(change, level=name))
 
     @cached_property
@@ -83,7 +85,7 @@ class State:
         """The state with these names of categories. Past a limit, only those in use are kept."""
         known = dict(self.labels) | labels
         if len(known) > MAX_LABELS and self.layout is not None:
-            latest = self.chunks.latest(pending)
+            latest = self.chunks.with_rows(pending).latest()
             shown = [] if latest is None else [latest[:, self.layout.text]]
             if self.model is not None and self.model.reference is not None:
                 shown.append(self.model.reference.rows[:, self.layout.text])

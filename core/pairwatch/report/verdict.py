@@ -36,7 +36,7 @@ def verdict(
         lead = after.capitalize()
     else:
         lead = f"{words.no_finding()} {after}"
-    return f"{lead}: {words.size()}.{words.change()}{words.doubt()}"
+    return f"{lead}: {words.size()}.{words.change()}{words.blindness()}{words.doubt()}"
 
 
 class Words:
@@ -62,7 +62,7 @@ class Words:
             return f"{chance} is {self._about()}{extent(low, high, percent=True)}"
         if not reading.difference:
             # The test of a distance is sharper than its interval, and can cross while that holds 0.
-            low = -math.inf if low == 0 < high else low
+            low = -math.inf if low == 0 < high and self._kind != "value" else low
             about = self._about() if reading.x_value is not None else ""
             return f"the {subject} is {about}{extent(low, high, self._percent)}"
         if reading.x_value is None or reading.y_value is None:
@@ -135,6 +135,14 @@ class Words:
             f" {lead}: {self._measure(change)} is {new} for {self._y} against {old} for {self._x}."
         )
 
+    def blindness(self) -> str:
+        """A sentence if long blocks leave an undecided test with few observations, or nothing."""
+        reading, block = self._reading, self._reading.block or 1
+        count = (reading.n - reading.window_start) // block
+        if reading.status != "undecided" or block < 10 or count >= 200:
+            return ""
+        return f" Blocks of {block} rows leave only {count} observations, so it is next to blind."
+
     def doubt(self) -> str:
         """A sentence on the gravest doubt, or nothing."""
         if self._reading.doubts:
@@ -145,10 +153,11 @@ class Words:
     def _measure(self, change: Change) -> str:
         column = self._of(change.column)
         if change.measure in ("mean", "spread"):
-            return f"the {change.measure}{column}"
+            return f"the {'mean' if change.measure == 'mean' else 'standard deviation'}{column}"
         if isinstance(change.level, float):
             return f"the share{column} {change.measure} {amount(change.level, 4)}"
-        return f"the share of {change.level!r}{self._of(change.column, 'in')}"
+        label = "other categories" if change.level is None else repr(change.level)
+        return f"the share of {label}{self._of(change.column, 'in')}"
 
     def _move(self) -> str:
         """The interval of a difference, with its direction."""

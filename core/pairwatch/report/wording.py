@@ -38,7 +38,7 @@ def extent(low: float, high: float, percent: bool = False, sign: str = "") -> st
     ('between 9% and 27%', 'at most +5')
     """
     if math.isinf(low) and math.isinf(high):
-        return "not bounded yet"
+        return "of unknown size so far"
     if math.isinf(low) or math.isinf(high):
         word, end = ("at most", high) if math.isinf(low) else ("at least", low)
         return f"{word} {amount(end, 3, percent, sign)}"

@@ -1,7 +1,7 @@
 """One verdict over all the shards of a monitor."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
@@ -10,6 +10,7 @@ import numpy as np
 from pairwatch.detectors.detection import Detection
 from pairwatch.engine.calibration import warm_up_rows, with_blocks
 from pairwatch.engine.chunks import ChunkState
+from pairwatch.engine.sample import merged
 from pairwatch.engine.state import State
 from pairwatch.errors import InputError
 from pairwatch.monitor import Monitor
@@ -72,23 +73,19 @@ class ShardMerger:
         if not may_shrink and any(seen.get(at, 0) < rows for at, rows in self._seen.items()):
             return False
         model, state = adopted.model, self._base._state
-        detection = state.detection or Detection.begin(model)
+        detection, kept = state.detection or Detection.begin(model), _kept(ready.values())
         if self._inherited is not None:
             chunk, _ = model.summarise(RowsView(self._inherited), state.chunks.carry)
-            detection = detection.advance(model, chunk)
+            detection = detection.advance(model, chunk, kept)
         summary = total(*(shard.summary() for shard in ready.values()))
         if summary is not None and summary.rows > sum(self._seen.values()):
-            detection = detection.advance(model, summary - self._total if self._total else summary)
+            new = summary - self._total if self._total else summary
+            detection = detection.advance(model, new, kept)
         if detection is state.detection:
             return False
-        latest = [shard._latest() for shard in ready.values() if shard.n]
-        chunks = ChunkState(
-            Carry(detection.rows), tuple(rows for rows in latest if rows is not None)
-        )
-        state = State(model.layout, model, detection, chunks, state.labels)
-        if (rows := chunks.latest(None)) is not None:
-            labels = dict(pair for shard in ready.values() for pair in shard._state.labels)
-            state = replace(state, chunks=ChunkState(chunks.carry, (rows,))).labelled(labels)
+        kept = replace(kept, carry=Carry(detection.rows))
+        state = State(model.layout, model, detection, kept, state.labels)
+        state = state.labelled(dict(pair for each in ready.values() for pair in each._state.labels))
         self._base._set(state, None)
         self._inherited, self._seen, self._total = None, seen, summary
         self.monitor = self._base.copy()
@@ -144,3 +141,11 @@ class ShardMerger:
         if self._inherited is not None:
             batches.insert(0, self._inherited)
         return winner, np.concatenate(batches) if batches else None
+
+
+def _kept(shards: Collection[Shard]) -> ChunkState:
+    """The latest rows and the sample of all shards together."""
+    latest = [rows for shard in shards if (rows := shard._latest()) is not None]
+    rows = ChunkState(recent=tuple(latest)).latest()
+    samples = [(s, shard.n) for shard in shards if (s := shard._state.chunks.sample) is not None]
+    return ChunkState(recent=() if rows is None else (rows,), sample=merged(samples))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pairwatch.engine.accumulator import Accumulator
-from pairwatch.engine.chunks import ChunkState, recent_rows
+from pairwatch.engine.chunks import recent_rows
 from pairwatch.engine.state import State
 from pairwatch.errors import InputError
 from pairwatch.monitor import Monitor
@@ -63,9 +63,9 @@ class Shard(Accumulator):
         if state.model is not None and waiting is not None:
             self._set(*self._consume(state, RowsView(waiting), flush=True))
             state, waiting = self._parts()
-        if (latest := state.chunks.latest(None)) is not None:
+        if (latest := state.chunks.latest()) is not None:
             few = latest[-recent_rows(latest) // 8 :]
-            state = replace(state, chunks=ChunkState(state.chunks.carry, (few,)))
+            state = replace(state, chunks=replace(state.chunks, recent=(few,)))
         return pack((state, waiting), {"model": state.model})
 
     @classmethod

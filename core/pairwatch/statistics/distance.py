@@ -20,11 +20,11 @@ from pairwatch.statistics.model import Carry
 from pairwatch.statistics.plan import Plan
 from pairwatch.statistics.statistic import POSITIVE, Statistic
 from pairwatch.statistics.ustatistic.distance import Distance
-from pairwatch.statistics.ustatistic.fitting import fit_scaling
+from pairwatch.statistics.ustatistic.fitting import fit_scaling, with_warm_spread
 
 
 def _fit(plan: Plan, layout: Layout, rows: Floats, gaussian: bool) -> Distance:
-    arms = np.hsplit(rows, 2) if layout.y else [rows]
+    arms = np.hsplit(rows[:, : layout.width], 2) if layout.y else [rows]
     pooled, text = np.concatenate(arms), tuple(j for j in layout.text if j < layout.x)
     auto = plan.settings.bandwidth == "auto"
     if gaussian and auto:
@@ -37,12 +37,14 @@ def _fit(plan: Plan, layout: Layout, rows: Floats, gaussian: bool) -> Distance:
         assert plan.statistic.kernel is not None
         linear = IncompleteU(PairKernel(plan.statistic.kernel, 0), 1e-14 * unit)
         gain = 1 / length if gaussian else unit
-        return Distance(plan, layout, scaling, scaling, linear, None, gain, marginals=marginals)
+        model = Distance(plan, layout, scaling, scaling, linear, None, gain, marginals=marginals)
+        return with_warm_spread(model, rows)
     rng = np.random.default_rng(plan.settings.seed)
     fourier = (Fourier.gaussian if gaussian else Fourier.distance)(len(scaling.owners), length, rng)
     halved, largest = 4 if layout.y else 1, 2.0 if gaussian else 2 * math.sqrt(length * unit)
     features = TwoSample(fourier, halved * fourier.unit * unit, largest)
     model = Distance(plan, layout, scaling, scaling, None, features, marginals=marginals)
+    model = with_warm_spread(model, rows)
     if plan.settings.mode != "watch" or not model.tests_tails:
         return model
     summary, _ = model.summarise(RowsView(rows[:1000]), Carry())

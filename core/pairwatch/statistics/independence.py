@@ -9,7 +9,7 @@ from pairwatch.statistics.estimators.fourier import Fourier
 from pairwatch.statistics.estimators.scaling import Scaling, median_distance
 from pairwatch.statistics.plan import Plan
 from pairwatch.statistics.statistic import POSITIVE, Statistic
-from pairwatch.statistics.ustatistic.fitting import fit_scaling
+from pairwatch.statistics.ustatistic.fitting import fit_scaling, with_warm_spread
 from pairwatch.statistics.ustatistic.model import UStatistic
 
 WATCH_MEMORY = 400
@@ -29,7 +29,7 @@ def _fit(plan: Plan, layout: Layout, rows: Floats) -> UStatistic:
     y_scaling, y_fourier, y_basis, y_unit = side(layout.x, layout.x + layout.y)
     memory = WATCH_MEMORY if plan.settings.mode == "watch" else 0
     features = Independence(x_fourier, y_fourier, x_basis, y_basis, x_unit * y_unit, memory)
-    return UStatistic(plan, layout, x_scaling, y_scaling, None, features)
+    return with_warm_spread(UStatistic(plan, layout, x_scaling, y_scaling, None, features), rows)
 
 
 INDEPENDENCE = Statistic(_fit, bounds=POSITIVE, arms="joint", degenerate=True)

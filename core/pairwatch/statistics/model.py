@@ -5,12 +5,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from pairwatch.boundaries.sage import Spectrum
-from pairwatch.reading import Change, Doubt, Percentiles
+from pairwatch.reading import Change, Doubt, Percentiles, Reading
 from pairwatch.rows.arrays import Floats
 from pairwatch.rows.layout import Layout
 from pairwatch.rows.view import RowsView
@@ -70,6 +70,16 @@ class Reference:
 ArmValues = tuple[float | None, float | None]
 
 
+class KeptRows(Protocol):
+    """The rows that a monitor keeps whole."""
+
+    @property
+    def sample(self) -> Floats | None:
+        """If the model `needs_sample`: rows from all of the stream, each led by its number."""
+
+    def latest(self) -> Floats | None: ...
+
+
 class Band(Protocol):
     """A confidence sequence at one moment, as a function of alpha.
 
@@ -107,7 +117,6 @@ class Model(ABC):
     block: int
     wanted_block: int
     reference: Reference | None
-    least_chunk: ClassVar[int] = 1
 
     @abstractmethod
     def terms(self, rows: Floats) -> Floats:
@@ -168,6 +177,14 @@ class Model(ABC):
     def unit_size(self, summary: Summary) -> float:
         """The rows of the unit that a typical row belongs to; 1 without units."""
         return 1.0
+
+    def unit_inflation(self, summary: Summary) -> float:
+        """By how much taking the variance over units raises it."""
+        return 1.0
+
+    def reviewed(self, reading: Reading, kept: KeptRows) -> Reading:
+        """The reading after a look at some rows themselves, which can show what sums hide."""
+        return reading
 
     def is_rate(self, summary: Summary) -> bool:
         """Whether the statistic is a share of rows."""
@@ -259,6 +276,15 @@ class Model(ABC):
         if self.plan.settings.mode == "watch":
             wanted = min(wanted, NEAR_CHUNK if near_boundary else WATCH_CHUNK)
         return min(max(wanted // self.block, 1) * self.block, self.longest_chunk)
+
+    @property
+    def needs_sample(self) -> bool:
+        return False
+
+    @property
+    def least_chunk(self) -> int:
+        """Units are centred within a chunk, which a short one would distort."""
+        return 50 if self.layout.units else 1
 
     @property
     def least_first_chunk(self) -> int:

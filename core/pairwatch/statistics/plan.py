@@ -95,10 +95,13 @@ class Plan:
         """Refuse units, unless the statistic can take its variance over them."""
         if self.has_reference:
             raise InputError("units cannot be used with a reference, whose rows have none")
-        if not self.statistic.unpaired:
-            raise InputError(
-                f"units serve mean, quantile and superiority, not {self.settings.statistic}"
-            )
+        name, martingale = self.settings.statistic, self.settings.boundary == "martingale"
+        if self.statistic.degenerate and self.statistic.arms == "compared":
+            if martingale or not self.degenerate:
+                setting = "the martingale" if martingale else "regime 'nondegenerate'"
+                raise InputError(f"units cannot be used with {setting}, which takes rows singly")
+        elif not self.statistic.unpaired:
+            raise InputError(f"units serve mean, quantile, superiority, mmd and energy, not {name}")
 
     def _check_targets(self, bounds: tuple[float, float]) -> None:
         """Refuse a target that the statistic can never have, since it would cross at once."""

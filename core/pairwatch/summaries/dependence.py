@@ -39,7 +39,8 @@ def block_length(terms: Floats) -> int:
     if max(z_score(range(1, end + 1)) for end in (1, 4, 16)) < EVIDENCE:
         return 1
     lag = 2
-    while lag < len(terms) // 4 and z_score(range(lag, lag + lag // 2 + 1)) > 2:
+    # Of long lags a few dozen tell as much as all, which would take seconds.
+    while lag < len(terms) // 4 and z_score(range(lag, lag + lag // 2 + 1, lag // 101 * 4 + 1)) > 2:
         lag += lag // 8 + 1
     return 5 * lag
 

@@ -3,6 +3,7 @@
 from functools import reduce
 from typing import Any, overload
 
+from pairwatch.rows.arrays import Floats
 from pairwatch.summaries.columns import ColumnSums
 from pairwatch.summaries.features import FeatureMoments, subsample_size
 from pairwatch.summaries.marginals import MarginalSums
@@ -11,7 +12,7 @@ from pairwatch.value import stored, value
 GOLDEN = 0.6180339887498949
 
 
-@stored("Summary", "marginals", features="cloud")
+@stored("Summary", "marginals", "buckets", features="cloud")
 @value
 class Summary:
     """Sums over a stretch of rows. The parts that the statistic does not need are `None`."""
@@ -22,6 +23,8 @@ class Summary:
     features: FeatureMoments | None = None
     columns: ColumnSums | None = None
     marginals: MarginalSums | None = None
+    buckets: Floats | None = None
+    """With units: the features summed by bucket."""
 
     def __add__(self, later: "Summary") -> "Summary":
         return Summary(
@@ -30,6 +33,7 @@ class Summary:
             _add(self.features, later.features),
             _add(self.columns, later.columns),
             _add(self.marginals, later.marginals),
+            _add(self.buckets, later.buckets),
         )
 
     def __sub__(self, earlier: "Summary") -> "Summary":
@@ -40,6 +44,7 @@ class Summary:
             _less(self.features, earlier.features),
             _less(self.columns, earlier.columns),
             _less(self.marginals, earlier.marginals),
+            _less(self.buckets, earlier.buckets),
         )
 
     def absorb(self, later: "Summary", thin: bool) -> "Summary":
@@ -56,6 +61,7 @@ class Summary:
             (self.features + features).compact(),
             _add(self.columns, later.columns),
             _add(self.marginals, later.marginals),
+            _add(self.buckets, later.buckets),
         )
 
 

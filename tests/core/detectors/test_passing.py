@@ -10,6 +10,8 @@ from pairwatch.detectors.passing import ArmCounts
 from pairwatch.monitor import counted
 from pairwatch.report.verdict import verdict
 from pairwatch.rows.unpaired import ArmLabels
+from tests.core import oracle
+from tests.core.shards.test_shards import Cluster
 from tests.core.streams import ar1, at_most, fed, generators
 
 LIMITS = {
@@ -128,3 +130,87 @@ def test_a_page_gives_no_far_end_that_quiet_rows_have_diluted(factor, change):
         assert reading.low < change < reading.high
     assert "at least" in verdict(event.reading, monitor.settings)
     assert monitor.reading().high - monitor.reading().low < 10
+
+
+@MODES
+@pytest.mark.parametrize("statistic", ["mmd", "energy"])
+@pytest.mark.parametrize("warm_up", [(6.5, 0.5), (3, 0.01)], ids=["wider", "narrower"])
+def test_rows_that_have_left_the_scale_of_warm_up_earn_no_pass(statistic, warm_up, mode):
+    rng = np.random.default_rng(8)
+    x, y = rng.lognormal(3, 0.3, (2, 3000))
+    y *= 2 if warm_up[0] > 3 else 1
+    x[:400], y[:400] = rng.lognormal(*warm_up, (2, 400))
+    monitor = fed(statistic, x, y, limits=(0, 0.02 if statistic == "mmd" else 100), mode=mode)
+    assert kinds(monitor.reading())[0] == "scale"
+    assert "within" not in {point.status for point in monitor.history() if point.n > 800}
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda r, n: r.lognormal(0, 2, n),
+        lambda r, n: np.where(r.random(n) < 0.5, 1, 100) * r.lognormal(0, 0.1, n),
+        lambda r, n: np.c_[r.normal(size=n), r.random(n) < 0.002, r.poisson(0.7, n)],
+    ],
+    ids=["heavy", "two modes", "rare flag"],
+)
+def test_healthy_rows_keep_their_pass(draw):
+    rng, monitor = np.random.default_rng(9), Monitor("mmd", limits=(0, 0.05))
+    monitor.update(draw(rng, 3000), draw(rng, 3000))
+    for _ in range(20):
+        monitor.update(draw(rng, 400), draw(rng, 400))
+        assert monitor.reading().status == "within"
+
+
+def test_rows_past_the_cap_of_energy_earn_no_pass():
+    rng = np.random.default_rng(10)
+    x, y = latency(rng, 2, 20_000)
+    assert fed("energy", x, y, limits=(0, 20)).reading().status == "within"
+    reading = fed(
+        "energy", x, np.where(rng.random(len(y)) < 0.02, 1e6, y), limits=(0, 20)
+    ).reading()
+    assert (reading.high < 20, reading.status, kinds(reading)) == (True, "undecided", ["scale"])
+
+
+def test_text_that_never_repeats_earns_no_pass():
+    x, y = (
+        [f"{each:x}" for each in arm]
+        for arm in np.random.default_rng(11).integers(2**40, size=(2, 4000))
+    )
+    reading = fed("mmd", x, y, limits=(0, 0.02)).reading()
+    assert (reading.status, kinds(reading)) == ("undecided", ["unread"])
+
+
+def seasonal(rng, rows=10_000):
+    return 100 + 10 * rng.normal(size=rows) + 20 * np.sin(2 * np.pi * np.arange(rows) / 2000)
+
+
+def test_a_spread_over_a_season_is_that_of_the_whole_stream():
+    x = seasonal(np.random.default_rng(12))
+    truth = oracle.u_statistic(oracle.gram("gmd", x[::3]))
+    cluster = Cluster(Monitor("gmd", limits=(0, 15)), 3)
+    for reading in (
+        fed("gmd", x, limits=(0, 15)).reading(),
+        [cluster.update(part) for part in np.split(x, 20)][-1],
+    ):
+        assert (reading.status, kinds(reading)[0]) == ("undecided", "local")
+        assert reading.low < truth < reading.high < truth + 5
+
+
+def test_the_order_of_a_reference_moves_no_estimate():
+    rng = np.random.default_rng(13)
+    x = seasonal(rng)
+    shuffled, as_it_came = (fed("gmd", x, reference=r).reading() for r in (rng.permutation(x), x))
+    assert shuffled.estimate == as_it_came.estimate == pytest.approx(0, abs=1.5)
+    assert "local" in kinds(shuffled)
+
+
+@pytest.mark.parametrize("statistic", ["mmd", "energy", "mean", "gmd", "variance"])
+@pytest.mark.parametrize("share", [0.9, 1])
+def test_single_precision_makes_no_difference(statistic, share):
+    x, y = np.where(np.random.default_rng(14).random((2, 3000)) < share, 0.1, 0.2)
+    plain, rounded = (fed(statistic, x, arm).reading() for arm in (y, y.astype(np.float32)))
+    assert (rounded.status, rounded.estimate) == (
+        "undecided",
+        pytest.approx(plain.estimate, abs=1e-4),
+    )

@@ -78,3 +78,9 @@ def test_a_crossing_by_the_tails_names_the_column_and_the_side():
     assert verdict(reading, Settings("mmd"), ["bytes", "ms"]).endswith(
         "The test of the tails found it: the share of ms above 278 is 2% for y against 0.1% for x."
     )
+
+
+def test_long_blocks_are_said_to_leave_a_test_next_to_blind():
+    reading = Reading(3532, "undecided", 2.2, -0.1, 5.7, p_value=0.06, block=66)
+    assert "only 53 observations, so it is next to blind" in verdict(reading, Settings("mean"))
+    assert "blind" not in verdict(replace(reading, n=66_000), Settings("mean"))

@@ -323,3 +323,14 @@ def test_settings_that_do_not_fit_are_refused(statistic, settings, message):
 def test_input_that_does_not_fit_is_refused(statistic, settings, arms, message):
     with pytest.raises(InputError, match=message):
         fed(statistic, *arms, **settings)
+
+
+@pytest.mark.parametrize("statistic", ["variance", "gmd", "covariance", "kendall"])
+def test_a_difference_of_other_statistics_gives_each_arms_own_too(statistic):
+    x, y = np.random.default_rng(16).normal(size=(2, 1500, 2)) @ [
+        [[1, 0], [0, 1]],
+        [[2, 1], [0, 1]],
+    ]
+    reading, expected = fed(statistic, x, y).reading(), [oracle.gram(statistic, a) for a in (x, y)]
+    found = reading.x_value, reading.y_value
+    assert found == pytest.approx([*map(oracle.u_statistic, expected)], rel=0.01, abs=0.01)

@@ -20,24 +20,28 @@ from pairwatch.statistics.statistic import look_up
 from pairwatch.storage.codec import MAGIC, PREFIX
 from pairwatch.storage.upgrades import UPGRADES, latest_format
 from pairwatch.value import TAGS
-from tests.core.cases import CASES, product
+from tests.core.cases import CASES, STORED_CASES, product
 from tests.core.streams import DATA, fed
 
 FORMAT = latest_format()
+FOLDERS = sorted(path.parent for path in DATA.glob("format*/**/readings.json"))
 GOOD = fed("gmd", *CASES["gmd"].rows(450)).to_bytes()
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT + 1))
-def test_every_format_opens_and_goes_on(version):
-    folder = DATA / f"format{version}"
+def roughly(value):
+    if isinstance(value, dict):
+        return {key: roughly(each) for key, each in value.items()}
+    return pytest.approx(value, rel=1e-4) if isinstance(value, float) else value
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+def test_every_format_opens_and_goes_on(folder):
     for name, expected in json.loads((folder / "readings.json").read_text()).items():
         data = gzip.decompress((folder / f"{name.replace(' ', '-')}.gz").read_bytes())
-        monitor = Monitor.from_bytes(data, CASES[name].kernel)
+        monitor = Monitor.from_bytes(data, STORED_CASES[name].kernel)
         found = json.loads(json.dumps(asdict(monitor.reading())))
-        for key, value in expected.items():
-            wanted = pytest.approx(value, rel=1e-4) if isinstance(value, float) else value
-            assert found[key] == wanted, (name, key)
-        monitor.update(*CASES[name].rows(4000, seed=1, change_at=0))
+        assert {key: found[key] for key in expected} == roughly(expected), name
+        monitor.update(*STORED_CASES[name].rows(4000, seed=1, change_at=0))
         assert (monitor.n, monitor.reading().status) == (expected["n"] + 4000, "crossed")
 
 
@@ -109,7 +113,7 @@ def test_a_new_file_is_private_and_an_old_one_keeps_its_mode(tmp_path):
 
 
 def test_the_fixtures_hold_every_stored_class(tags):
-    files = (DATA / f"format{FORMAT}").glob("*.gz")
+    files = (DATA / f"format{FORMAT}").rglob("*.gz")
     stored = b"".join(gzip.decompress(path.read_bytes()) for path in files)
     assert [tag for tag in tags if f'{{"{tag}":'.encode() not in stored] == []
 

@@ -16,10 +16,10 @@ from pairwatch.value import stored
 
 PARTNERS = 32
 CELLS_AT_ONCE = 2**15
-BOTH = np.array([0.5, 0.5])
+WEIGHTS = np.array([0.5, 0.5, 0.0])
 
 
-@stored("Lagged", kernel="pairing")
+@stored("Lagged", "keeps_x", kernel="pairing")
 @dataclass(frozen=True)
 class IncompleteU:
     """An incomplete U-statistic, which pairs each row with a fixed number of earlier ones.
@@ -31,6 +31,8 @@ class IncompleteU:
 
     kernel: PairKernel
     resolution: float
+    keeps_x: bool = False
+    """Whether a third term holds the kernel of x alone, of two arms."""
 
     @classmethod
     def fit(cls, kernel: PairKernel, rows: Floats) -> "IncompleteU":
@@ -38,7 +40,7 @@ class IncompleteU:
             return cls(kernel, 0.0)
         one_arm = PairKernel(kernel.kernel, 0, kernel.custom, kernel.flat)
         x = rows[:, None, : kernel.split]
-        return cls(kernel, 1e-11 * float(np.abs(one_arm(x[1:], x[:-1])).mean()))
+        return cls(kernel, 1e-11 * float(np.abs(one_arm(x[1:], x[:-1])).mean()), True)
 
     def influence(self, rows: Floats) -> Floats:
         """Each row's first-order effect on the estimate, up to a constant."""
@@ -64,23 +66,32 @@ class IncompleteU:
         own = shifted[:, -1:].transpose(1, 2, 0)
         half = PARTNERS // 2
         step = min(max(CELLS_AT_ONCE // rows.size, 1), half)
-        terms = np.zeros((2, count))
-        for term, some in zip(terms, (lags[0::2], lags[1::2]), strict=True):
+        terms = np.zeros((2 + self.keeps_x, count))
+        for term, some in zip(terms, (lags[0::2], lags[1::2]), strict=False):
             for at in range(0, half, step):
                 partners = shifted[:, starts - 1 - some[at : at + step]].transpose(1, 2, 0)
-                term += self.kernel(own, partners).sum(axis=0)
+                values, x = self.kernel.with_x(own, partners)
+                term += values.sum(axis=0)
+                if self.keeps_x and x is not None:
+                    terms[2] += x.sum() / (2 * count)
         return Moments.of(terms.T / half, block), pool[:, -reach:].copy()
 
     def estimate(self, *stretches: Moments) -> float:
         """The estimate for the sum of these stretches, from their means alone."""
-        return float(pooled_mean(stretches)[1].dot(BOTH))
+        return float(pooled_mean(stretches)[1][:2].dot(WEIGHTS[:2]))
+
+    def of_x(self, summary: Moments) -> float | None:
+        """The statistic of x alone, of two arms."""
+        return summary.row_mean.item(2) if self.keeps_x else None
 
     def read(self, summary: Moments) -> LinearFit:
-        (first, shared), (_, second) = (summary.scatter / max(summary.count, 1)).tolist()
+        (first, shared), (_, second) = (summary.scatter[:2, :2] / max(summary.count, 1)).tolist()
         variance = 4 * max(shared, 0.0) + max(first + second - 2 * shared, 0.0) / 4
         estimate = self.estimate(summary)
         resolution = max(self.resolution, 1e-13 * abs(estimate))
-        return LinearFit(estimate, variance, summary.count, resolution, BOTH)
+        return LinearFit(
+            estimate, variance, summary.count, resolution, WEIGHTS[: len(summary.mean)]
+        )
 
 
 @lru_cache(maxsize=64)

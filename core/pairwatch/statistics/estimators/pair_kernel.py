@@ -25,13 +25,19 @@ class PairKernel:
 
     def __call__(self, a: Floats, b: Floats, *, lenient: bool = False) -> Floats:
         """The kernel of broadcast rows. `lenient` lets values through that are not finite."""
+        return self.with_x(a, b, lenient)[0]
+
+    def with_x(self, a: Floats, b: Floats, lenient: bool = False) -> tuple[Floats, Floats | None]:
+        """The same, and for two arms the kernel of x alone."""
         if not self.split:
-            return self._arm(a, b, lenient)
+            return self._arm(a, b, lenient), None
         at = self.split
-        values = self._arm(a[..., at:], b[..., at:], lenient)
+        values, x = (
+            self._arm(a[..., arm], b[..., arm], lenient) for arm in (slice(at, None), slice(at))
+        )
         with np.errstate(invalid="ignore"):
-            values -= self._arm(a[..., :at], b[..., :at], lenient)
-        return values
+            values -= x
+        return values, x
 
     def _arm(self, a: Floats, b: Floats, lenient: bool) -> Floats:
         if not self.custom:

@@ -42,6 +42,12 @@ class Quadratic:
         rows, mean = pooled_mean([stretch.about(origin) for stretch in stretches])
         return _estimate(rows, mean, self._padded[0].dot(mean))
 
+    def of_x(self, summary: QuadraticMoments) -> float | None:
+        """The statistic of x alone, of two arms. The scatter of blocks does not hold it."""
+        moments, half = summary.moments, len(self.form) // 2
+        total = -float(np.vdot(self.form[:half, :half], moments.scatter[:half, :half]))
+        return total / (moments.rows - 1) if moments.count == moments.rows else None
+
     def read(self, summary: QuadraticMoments) -> LinearFit:
         moments, (slope, sizes, last) = summary.moments, self._padded
         rows, count, scatter = moments.rows, moments.count or 1, moments.scatter

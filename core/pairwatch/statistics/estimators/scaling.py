@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from pairwatch.rows.arrays import Floats
+from pairwatch.rows.rounding import SINGLE, real_gaps
 from pairwatch.value import stored
 
 BITS = 32
@@ -37,7 +38,9 @@ class Scaling:
         numbers = np.delete(rows, text, axis=1)
         centre, scale = centre_and_scale(numbers)
         wild = (scale == 0) | ((np.abs(numbers - centre) > 3 * KNEE * scale).mean(axis=0) > 0.005)
-        constant = 1e-6 * np.where(centre == 0, 1, np.maximum(np.abs(centre), 1e-200))
+        constant = np.where(centre == 0, 1, np.maximum(np.abs(centre), 1e-200))
+        # Any move of a constant column should show, unless rounding has been seen to move it.
+        constant *= np.where(np.ptp(numbers, axis=0) > 1e-12 * constant, 1, 1e-6)
         return cls(
             centre, np.where(scale > 0, scale, constant), text, wild * 1.0 if wild.any() else None
         )
@@ -153,7 +156,11 @@ def centre_and_scale(rows: Floats) -> tuple[Floats, Floats]:
     """
     centre = np.median(rows, axis=0)
     gaps = np.sort(np.abs(rows - centre), axis=0)
-    ties = (gaps <= np.maximum(1e-15 * np.abs(centre), 1e-50)).sum(axis=0)
+    ties = (gaps == 0).sum(axis=0)
+    for column in np.flatnonzero(
+        (gaps <= np.maximum(SINGLE * np.abs(centre), 1e-50)).sum(axis=0) > ties
+    ):
+        ties[column] = len(rows) - len(real_gaps(rows[:, column], centre[column]))
     middle = np.minimum((ties + len(rows)) // 2, len(rows) - 1)
     typical = gaps[middle, np.arange(rows.shape[1])]
     return centre, np.where(ties < len(rows), math.sqrt(2) * typical, 0.0)

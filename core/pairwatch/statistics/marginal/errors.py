@@ -24,12 +24,15 @@ class SamplingError:
         """The covariance over blocks, or over buckets of units if that is larger."""
         self.freedom = max(min(sums.moments.count, sums.pairs) - 1, 1)
         """Its degrees of freedom."""
+        self.unit_inflation = 1.0
         if block > 1:
             self.covariance = self.by_rows * (ALLOWANCE * block**2)
             self.by_rows = self.influence @ sums.squares @ self.influence.T
         if sums.buckets is not None:
             by_buckets = self.bucket_errors @ self.bucket_errors.T
-            self.covariance = max(self.covariance, by_buckets, key=difference_variance)
+            plain, over_units = map(difference_variance, (self.covariance, by_buckets))
+            if over_units > plain:
+                self.covariance, self.unit_inflation = by_buckets, over_units / max(plain, 1e-300)
             self.freedom = min(self.freedom, bucket_freedom(self._shares))
 
     @property

@@ -39,9 +39,6 @@ class Marginal(Model):
     wanted_block: int = 1
     reference: Reference | None = None
 
-    least_chunk = 50
-    """The arms are compared within a chunk, and a short one would waste values."""
-
     @abstractmethod
     def scores(self, values: Floats) -> Floats:
         """The score of each value. NaN stays NaN."""
@@ -101,6 +98,9 @@ class Marginal(Model):
             return 1.0
         return unit_size(sums.buckets[:2] / sums.pairs, sums.sizes)
 
+    def unit_inflation(self, summary: Summary) -> float:
+        return SamplingError(summary.linear, self.block).unit_inflation if self.layout.units else 1
+
     def doubts(self, summary: Summary) -> tuple[Doubt, ...]:
         sums: ArmSums = summary.linear
         few = () if sums.buckets is None else unit_doubts(sums.buckets[:2] / sums.pairs)
@@ -140,6 +140,11 @@ class Marginal(Model):
     @cached_property
     def compares(self) -> bool:
         return self.layout.y > 0 or self.reference is not None
+
+    @property
+    def least_chunk(self) -> int:
+        """The arms are compared within a chunk, and a short one would waste values."""
+        return 50
 
     @cached_property
     def longest_chunk(self) -> int:

@@ -1,22 +1,27 @@
 """The model of `mmd` and `energy`: a U-statistic, and beside it each column's marginals."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from pairwatch.boundaries import counts
 from pairwatch.boundaries.sage import Spectrum
-from pairwatch.reading import Change
+from pairwatch.reading import Change, Doubt, Reading
 from pairwatch.rows.arrays import Floats
 from pairwatch.rows.view import RowsView
+from pairwatch.statistics.estimators.features import TwoSample
 from pairwatch.statistics.estimators.marginals import Marginals
-from pairwatch.statistics.model import Carry, NullTest, Reference
+from pairwatch.statistics.model import Carry, KeptRows, NullTest, Reference
+from pairwatch.statistics.units import unit_doubts, unit_size
 from pairwatch.statistics.ustatistic.bands import allowance
+from pairwatch.statistics.ustatistic.buckets import bucket_features, over_units, shares_of
 from pairwatch.statistics.ustatistic.change import Comparison
 from pairwatch.statistics.ustatistic.model import UStatistic
 from pairwatch.statistics.ustatistic.null_tests import TAILS_SHARE, TailsBesideBall, WithTails
+from pairwatch.statistics.ustatistic.scale import cap_doubts
+from pairwatch.summaries.features import FeatureMoments
 from pairwatch.summaries.marginals import MarginalSums
 from pairwatch.summaries.summary import Summary
 from pairwatch.value import stored
@@ -33,7 +38,7 @@ class DistanceReference(Reference):
     marginals: MarginalSums
 
 
-@stored("Distance")
+@stored("Distance", "warm_spread")
 @dataclass(frozen=True, kw_only=True)
 class Distance(UStatistic):
     """Says what moved, and with joint weights also tests the tails.
@@ -46,6 +51,51 @@ class Distance(UStatistic):
     """With tails in watch mode: the warm-up's, to weigh features against tails for an onset."""
 
     def summarise(self, rows: RowsView, carry: Carry) -> tuple[Summary, Carry]:
+        if not self.layout.units:
+            return self._summarised_values(rows, carry)
+        values, units = np.hsplit(rows.joined(), [self.layout.width])
+        summary, carry = self._summarised_values(RowsView(values), carry)
+        assert isinstance(self.features, TwoSample)
+        x, y = (
+            self.features.fourier(arm) for arm in self._scaled(RowsView(values)) if arm is not None
+        )
+        return replace(summary, buckets=bucket_features(x, y, units)), carry
+
+    def moments(self, summary: Summary) -> FeatureMoments | None:
+        if summary.features is None or summary.buckets is None:
+            return summary.features
+        return over_units(summary.features, summary.buckets, self.plan.settings)
+
+    def unit_size(self, summary: Summary) -> float:
+        if summary.buckets is None:
+            return 1.0
+        return unit_size(shares_of(summary.buckets), (summary.rows, summary.rows))
+
+    def unit_inflation(self, summary: Summary) -> float:
+        plain, moments = summary.features, self.moments(summary)
+        return moments.sum_sq / plain.sum_sq if moments and plain and plain.sum_sq > 0 else 1.0
+
+    def doubts(self, summary: Summary) -> tuple[Doubt, ...]:
+        few = () if summary.buckets is None else unit_doubts(shares_of(summary.buckets))
+        return super().doubts(summary) + few
+
+    def reviewed(self, reading: Reading, kept: KeptRows) -> Reading:
+        reading, features = super().reviewed(reading, kept), self.features
+        capped = isinstance(features, TwoSample) and features.fourier.amplitudes is not None
+        if not capped or reading.status != "within" or (rows := kept.latest()) is None:
+            return reading
+        assert isinstance(features, TwoSample)
+        assert self.x_scaling is not None
+        x, y = self._scaled(RowsView(rows[:, : self.layout.width]))
+        if y is None:
+            assert self.reference is not None
+            x, y = self.x_scaling(self.reference.rows), x
+        cap = 1 / float(np.linalg.norm(features.fourier.frequencies, axis=0).min())
+        unit = features.unit / features.fourier.unit / (4 if self.layout.y else 1)
+        room = ((self.plan.settings.limits or (0, 0))[1] - (reading.high or 0)) / unit
+        return replace(reading, doubts=cap_doubts(x, y, cap, room) + reading.doubts)
+
+    def _summarised_values(self, rows: RowsView, carry: Carry) -> tuple[Summary, Carry]:
         assert self.x_scaling is not None
         scaling, size, (x, y) = self.x_scaling, len(rows), rows.sides(self.layout.x)
         arms, pieces = (2, (*x, *y)) if self.layout.y else (1, x)
@@ -135,8 +185,8 @@ class Distance(UStatistic):
 
     @cached_property
     def tests_tails(self) -> bool:
-        """Tails can only show that the laws differ, so they need a null of 0."""
-        joint = self.plan.settings.weights == "joint"
+        """Tails only show that the laws differ, so they need a null of 0. They know no units."""
+        joint = self.plan.settings.weights == "joint" and not self.layout.units
         return joint and self.features is not None and self.null == 0 and self._tested > 0
 
     @cached_property

@@ -1,6 +1,7 @@
 """Fitting a `UStatistic` to the warm-up rows: the steps that several statistics share."""
 
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from pairwatch.statistics.estimators.quadratic import Quadratic
 from pairwatch.statistics.estimators.scaling import Scaling
 from pairwatch.statistics.plan import Plan
 from pairwatch.statistics.ustatistic.model import UStatistic
+from pairwatch.statistics.ustatistic.scale import ROWS, spread_of
+
+U = TypeVar("U", bound=UStatistic)
 
 
 def fit_kernel(plan: Plan, layout: Layout, rows: Floats, form: Floats | None = None) -> UStatistic:
@@ -37,3 +41,11 @@ def fit_scaling(plan: Plan, rows: Floats, text: tuple[int, ...]) -> tuple[Scalin
     if isinstance(bandwidth := plan.settings.bandwidth, float):
         return Scaling.raw(rows, text, bandwidth), 1.0
     return Scaling.balanced(rows, text)
+
+
+def with_warm_spread(model: U, rows: Floats) -> U:
+    """The model with what it needs to tell later whether rows have left its fitted scale."""
+    settings = model.plan.settings
+    if settings.limits is None or settings.bandwidth != "auto":
+        return model
+    return replace(model, warm_spread=spread_of(model.numbers(rows[-ROWS:])[0]))

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from pairwatch.boundaries.sage import Spectrum
-from pairwatch.reading import Change
+from pairwatch.reading import Change, Reading
 from pairwatch.rows.arrays import Floats
 from pairwatch.rows.layout import Layout
 from pairwatch.rows.view import RowsView
@@ -16,10 +16,12 @@ from pairwatch.statistics.estimators.features import Features, Nystrom, Psi
 from pairwatch.statistics.estimators.incomplete import IncompleteU
 from pairwatch.statistics.estimators.linear import Estimator, LinearFit
 from pairwatch.statistics.estimators.scaling import Scaling
-from pairwatch.statistics.model import Band, Carry, Model, NullTest, Reference
+from pairwatch.statistics.model import ArmValues, Band, Carry, KeptRows, Model, NullTest, Reference
 from pairwatch.statistics.plan import Plan
+from pairwatch.statistics.ustatistic import scale
 from pairwatch.statistics.ustatistic.bands import Ball, GaussianBand, distance
 from pairwatch.statistics.ustatistic.null_tests import MartingaleTest, SageTest
+from pairwatch.statistics.ustatistic.whole_stream import over_whole_stream
 from pairwatch.summaries.columns import ColumnSums
 from pairwatch.summaries.dependence import MIN_BLOCKS, DependenceCheck
 from pairwatch.summaries.features import FeatureMoments, subsample_size
@@ -31,7 +33,7 @@ from pairwatch.value import stored
 NO_WEIGHTS = np.empty(0)
 
 
-@stored("Model")
+@stored("Model", "warm_spread")
 @dataclass(frozen=True)
 class UStatistic(Model):
     """Sums a nondegenerate kernel through `linear`, and a degenerate one through `features`."""
@@ -47,8 +49,11 @@ class UStatistic(Model):
     block: int = 1
     wanted_block: int = 1
     reference: Reference | None = None
+    warm_spread: Floats | None = None
+    """Where the scale was fitted and limits rest on it: `spread_of` the warm-up's scaled rows."""
 
     def terms(self, rows: Floats) -> Floats:
+        rows = rows[:, : self.layout.width]
         x, y = self._scaled(RowsView(rows))
         if self.linear is not None:
             return self.linear.influence(self._kernel_rows(RowsView(rows), x, y))
@@ -82,10 +87,50 @@ class UStatistic(Model):
         after = Carry(carry.rows + len(rows), linear_carry, features_carry)
         return Summary(len(rows), linear, moments, columns, marginals), after
 
+    def moments(self, summary: Summary) -> FeatureMoments | None:
+        """The moments of the features that bands and tests go by."""
+        return summary.features
+
+    def arm_values(self, summary: Summary) -> ArmValues:
+        if self.plan.statistic.arms != "subtracted" or self.linear is None or summary.rows < 2:
+            return None, None
+        whole = self.linear.estimate(summary.linear)
+        if not self.layout.y:
+            return (self._reference_estimate, whole) if self.reference else (whole, None)
+        x = self.linear.of_x(summary.linear)
+        return (None, None) if x is None else (x, x + whole)
+
+    def reviewed(self, reading: Reading, kept: KeptRows) -> Reading:
+        if isinstance(self.linear, IncompleteU) and kept.sample is not None:
+            return over_whole_stream(self, self.linear, reading, kept.sample)
+        if not self.plan.statistic.degenerate or (rows := kept.latest()) is None:
+            return reading
+        text = rows[-scale.ROWS :, self.layout.text]
+        doubts = scale.distinct_doubts(text, self.layout.text, self.layout.x)
+        if reading.status == "within" and self.warm_spread is not None:
+            doubts += scale.scale_doubts(self.warm_spread, *self.numbers(rows[-scale.ROWS :]))
+        return replace(reading, doubts=doubts + reading.doubts)
+
+    def numbers(self, rows: Floats) -> tuple[Floats, Floats]:
+        """The numeric columns of both arms, scaled; and the number of each within its arm."""
+        arms = self._scaled(RowsView(rows[:, : self.layout.width]))
+        sides = zip(arms, (self.x_scaling, self.y_scaling), strict=True)
+        parts = [
+            (arm[:, : len(s.centre)], s.owners[: len(s.centre)])
+            for arm, s in sides
+            if s and arm is not None
+        ]
+        return np.hstack([values for values, _ in parts]), np.hstack([ids for _, ids in parts])
+
+    @property
+    def needs_sample(self) -> bool:
+        """Two arms are compared near in time on purpose, but one sample's figure is of all rows."""
+        return isinstance(self.linear, IncompleteU) and not (self.layout.y or self.features)
+
     def estimate(self, summary: Summary) -> float | None:
-        if self.features and summary.features is not None and summary.features.count > 1:
+        if self.features and (moments := self.moments(summary)) and moments.count > 1:
             offset = self.features.null if isinstance(self.features, Nystrom) else 0.0
-            return min(offset + distance(self, self.features, summary.features)[0], self.bounds[1])
+            return min(offset + distance(self, self.features, moments)[0], self.bounds[1])
         if self.linear is not None and summary.linear is not None and summary.rows > 1:
             return self.linear.estimate(summary.linear) - self._reference_estimate
         return None
@@ -93,10 +138,11 @@ class UStatistic(Model):
     def band(self, summary: Summary, spectrum: Spectrum | None, floor: float) -> Band:
         if self.linear is not None:
             return GaussianBand(self, self.linear.read(summary.linear), floor)
+        moments = self.moments(summary)
         assert self.features is not None
-        assert summary.features is not None
+        assert moments is not None
         assert spectrum is not None
-        return Ball(self, self.features, summary.features, spectrum)
+        return Ball(self, self.features, moments, spectrum)
 
     def narrowest(self, stretches: Sequence[Summary], floor: float) -> Band | None:
         if self.features is not None or self.linear is None:
@@ -108,13 +154,13 @@ class UStatistic(Model):
         return GaussianBand(self, fit, floor)
 
     def null_test(self, summary: Summary, spectrum: Spectrum | None) -> NullTest | None:
-        if not self._tests_null or self.features is None or summary.features is None:
+        if not self._tests_null or self.features is None or not (moments := self.moments(summary)):
             return None
         if self.martingale:
-            return MartingaleTest(self.features, summary.features)
+            return MartingaleTest(self.features, moments)
         assert spectrum is not None
         rounding = self.linear.read(summary.linear).resolution if self.linear else 1e-13
-        return SageTest(self, self.features, summary.features, spectrum, rounding)
+        return SageTest(self, self.features, moments, spectrum, rounding)
 
     @cached_property
     def targets(self) -> tuple[tuple[float, float], ...]:
@@ -136,14 +182,15 @@ class UStatistic(Model):
         return check
 
     def spectrum(self, summary: Summary, last: Spectrum | None) -> Spectrum | None:
-        if summary.features is None or (last is not None and last.suits(summary.features)):
+        if (moments := self.moments(summary)) is None or (last is not None and last.suits(moments)):
             return last
-        return Spectrum.of(summary.features, self.plan.settings.weights)
+        return Spectrum.of(moments, self.plan.settings.weights)
 
     def eigenvalues(self, summary: Summary, spectrum: Spectrum) -> Floats:
+        moments = self.moments(summary)
         assert self.features is not None
-        assert summary.features is not None
-        trace = self.features.unit * summary.features.sum_sq / summary.features.count
+        assert moments is not None
+        trace = self.features.unit * moments.sum_sq / moments.count
         return trace * spectrum.values
 
     def reference_of(self, summary: Summary, inflation: float, rows: Floats) -> Reference:
