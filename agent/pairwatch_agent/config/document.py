@@ -5,6 +5,7 @@ import copy
 import os
 import re
 import tomllib
+import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,12 @@ from pairwatch_agent.errors import UserError
 MAX_BYTES = 16 * 2**20
 MAX_SECONDS = 1e9
 MAX_SECRET_BYTES = 2**20
+_LOOKALIKES = {
+    "Zs": "type a plain space",
+    "Cf": "delete it",
+    **dict.fromkeys(("Pi", "Pf"), "type a straight quote"),
+    **dict.fromkeys(("Pd", "Sm"), "type the plain sign"),
+}
 _VARIABLE = re.compile(
     r"""\$\$\{
       | \$\{ file: (?P<file>[^-}][^}]*) \}
@@ -38,7 +45,21 @@ def read(path: Path) -> dict[str, Any]:
         hint = ""
         if re.search(r"Unescaped '\\'|Invalid hex", str(error)):
             hint = "; put a Windows path in single quotes"
-        raise UserError(f"is not valid TOML: {error}{hint}") from None
+        raise UserError(f"is not valid TOML: {error}{hint or _lookalike(text, error)}") from None
+
+
+def _lookalike(text: str, error: Exception) -> str:
+    """A hint if the error lies at a character that web pages and editors put for a plain one."""
+    if not (place := re.search(r"line (\d+), column (\d+)", str(error))):
+        return ""
+    line = re.split(r"\r\n?|\n", text)[int(place[1]) - 1]
+    at = int(place[2]) - 1
+    for character in line[at : at + 1] + line[:at][-1:]:
+        kind = unicodedata.category(character)
+        if not character.isascii() and (fix := _LOOKALIKES.get(kind)):
+            name = unicodedata.name(character, "").lower()
+            return f"; a {name} (U+{ord(character):04X}) stands there, so {fix}"
+    return ""
 
 
 def read_bytes(path: Path, limit: int) -> bytes:

@@ -3,13 +3,15 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from pairwatch.errors import SettingError
-from pairwatch.settings import Settings
+from pairwatch.settings import STATISTICS, Settings
 from pairwatch_agent.config import routing
 from pairwatch_agent.config.document import Table
+from pairwatch_agent.config.indicators import Indicator, parse_values
 from pairwatch_agent.config.kafka import TOPIC
 from pairwatch_agent.config.routing import GROUPING_KEYS, ROUTING_KEYS, Condition, Grouping, Join
 from pairwatch_agent.config.start import Start, parse_start
@@ -37,6 +39,7 @@ class Definition:
     topics: tuple[str, ...]
     """One, or one for each arm."""
     x: tuple[str, ...]
+    """Paths, or the names of `indicators`."""
     y: tuple[str, ...]
     """Empty for one sample."""
     categories: tuple[str, ...]
@@ -49,6 +52,9 @@ class Definition:
     """None where each record holds a whole row."""
     filter: tuple[Condition, ...] = ()
     grouping: Grouping | None = None
+    indicators: Mapping[str, Indicator] = field(default_factory=dict, hash=False)
+    unit: str | bool | None = None
+    """The path of what was assigned to an arm, or False where that was each record."""
     start_at: Start | None = None
     shapes: Mapping[str, Shape] = field(default_factory=dict, hash=False)
     """By topic, where a record is not one row."""
@@ -72,7 +78,9 @@ class Definition:
         """Every path that is read in a record. The rest of it may never be decoded."""
         if self.checks:
             return [path for check in self.checks for path in check.paths]
-        paths = [*self.x, *self.y, *(condition.path for condition in self.filter)]
+        paths = [self.indicators[v].path if v in self.indicators else v for v in self.x + self.y]
+        paths += [condition.path for condition in self.filter]
+        paths += [self.unit] if isinstance(self.unit, str) else []
         if self.join:
             paths += filter(None, (self.join.arm, *self.join.join_field))
         return paths + list(self.grouping.paths if self.grouping else ())
@@ -82,10 +90,18 @@ class Definition:
         """Whether replicas can each take some of its partitions."""
         return self.join is None or self.join.per_partition
 
+    @cached_property
+    def merged(self) -> bool:
+        """Whether each record of two arms is a row of its own, and needs no partner."""
+        from pairwatch.statistics.statistic import look_up  # It imports NumPy.
+
+        name, by_time = self.settings.statistic, self.join and self.join.by == "arrival"
+        return bool(by_time) and name in STATISTICS and look_up(name).unpaired
+
     @property
     def records_per_row(self) -> int:
         """2 where single records are joined into pairs, and otherwise 1."""
-        return 2 if self.join else 1
+        return 2 if self.join and not self.merged else 1
 
     @property
     def live_arms(self) -> tuple[str, ...]:
@@ -210,13 +226,13 @@ def _monitor(table: Table, shared: Mapping[str, Any], folder: Path) -> Definitio
         settings = Settings.of({"family": _most_tests(table), **own, **shared})
     except SettingError as error:
         raise table.error(error.key, error.problem) from None
-    x, y, categories = (routing.parse_paths(table, key) for key in ("x", "y", "categories"))
+    (x, in_x), (y, in_y) = parse_values(table, "x"), parse_values(table, "y")
     return Definition(
         name=name,
         topics=topics,
         x=x,
         y=y or (x if join else ()),
-        categories=categories,
+        categories=routing.parse_paths(table, "categories"),
         reference=reference,
         stale_after=table.seconds("stale_after", 300),
         settings=settings,
@@ -224,6 +240,8 @@ def _monitor(table: Table, shared: Mapping[str, Any], folder: Path) -> Definitio
         join=join,
         filter=routing.parse_filter(table),
         grouping=routing.parse_grouping(table),
+        indicators=in_x | in_y,
+        unit=routing.parse_unit(table),
         start_at=parse_start(table),
         named=frozenset(own),
     )

@@ -1,7 +1,7 @@
 """The keys of a `[[monitor]]` that say which records count, and how they are paired and grouped."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ from pairwatch_agent.records import paths
 
 _JOIN_KEYS = ("join", "join_field", "max_wait", "max_waiting", "per_partition")
 GROUPING_KEYS = ("group_by", "max_groups", "retire_after")
-ROUTING_KEYS = ("arm", "arms", *_JOIN_KEYS, "filter", *GROUPING_KEYS)
+ROUTING_KEYS = ("arm", "arms", *_JOIN_KEYS, "filter", "unit", *GROUPING_KEYS)
 _JOINS = ("arrival", "key", "order")
 _TESTS = {"not", "min", "max"}
 
@@ -55,7 +55,7 @@ class Condition:
 
 
 def parse_paths(table: Table, key: str) -> tuple[str, ...]:
-    return tuple(_path(table, key, text) for text in table.texts(key))
+    return tuple(parse_path(table, key, text) for text in table.texts(key))
 
 
 def parse_join(table: Table, topics: tuple[str, ...]) -> Join | None:
@@ -63,10 +63,10 @@ def parse_join(table: Table, topics: tuple[str, ...]) -> Join | None:
     if "arm" in table.values:
         if len(topics) == 2:
             raise table.error("arm", "cannot go with two topics, which are the arms")
-        arm, labels = _path(table, "arm", table.text("arm")), table.values.get("arms")
+        arm, labels = parse_path(table, "arm", table.text("arm")), table.values.get("arms")
         if not (isinstance(labels, list) and len(labels) == 2 and all(map(_is_scalar, labels))):
             raise table.error("arms", 'must be two labels, such as ["baseline", "canary"]')
-        arms = tuple(_spelt(label) for label in labels)
+        arms = tuple(spelt(label) for label in labels)
     else:
         _refuse(table, ("arms",), "arm, the path of the label")
     if len(arms) == 1:
@@ -113,28 +113,53 @@ def parse_filter(table: Table) -> tuple[Condition, ...]:
     if not isinstance(given, dict):
         raise table.error("filter", 'must be a table, such as { env = "prod" }')
     conditions = sorted(_conditions(table, "", given), key=lambda c: (c.path, c.test))
+    check_range(table, "filter on", conditions)
+    return tuple(conditions)
+
+
+def parse_unit(table: Table) -> str | bool | None:
+    unit = table.values.get("unit")
+    if unit is None or unit is False:
+        return unit
+    if not isinstance(unit, str):
+        raise table.error("unit", 'must be a path, such as "user" or "@key", or false')
+    return parse_path(table, "unit", unit)
+
+
+def parse_test(table: Table, key: str, path: str, test: str, value: Any) -> Condition:
+    """One test of a field. A bound may be a duration or a time, which becomes its number."""
+    where = f"{key} {path!r}"
+    if test in ("min", "max"):
+        if not isinstance(value, int | float):
+            from pairwatch_agent.records.values import as_time  # It imports NumPy.
+
+            value = as_time(value)
+        if type(value) not in (int, float) or not _is_scalar(value):
+            problem = f'needs a number for {test}, without quotes, or a duration such as "1.5s"'
+            raise table.error(where, problem)
+    values = tuple(value) if isinstance(value, list) else (value,)
+    if not values or not all(map(_is_scalar, values)):
+        raise table.error(where, "must be a value, a list, or a table of not, min and max")
+    return Condition(path, test, values)
+
+
+def check_range(table: Table, key: str, conditions: Sequence[Condition]) -> None:
     lows = {c.path: float(c.values[0]) for c in conditions if c.test == "min"}
     for c in conditions:
         if c.test == "max" and float(c.values[0]) < lows.get(c.path, -math.inf):
-            raise table.error(f"filter on {c.path!r}", "has min above max, so no record can pass")
-    return tuple(conditions)
+            raise table.error(f"{key} {c.path!r}", "has min above max, so no record can pass")
 
 
 def _conditions(table: Table, prefix: str, given: Mapping[str, Any]) -> Iterator[Condition]:
     for key, value in given.items():
         is_test = bool(prefix) and key in _TESTS
-        path = prefix if is_test else _path(table, "filter", f"{prefix}.{key}" if prefix else key)
+        name = f"{prefix}.{key}" if prefix else key
+        path = prefix if is_test else parse_path(table, "filter", name)
         if isinstance(value, dict) and value and not is_test:
             yield from _conditions(table, path, value)
-            continue
-        test, where = key if is_test else "in", f"filter on {path!r}"
-        value = expand(value, table.where + where)
-        values = tuple(value) if isinstance(value, list) else (value,)
-        if test in ("min", "max") and not (type(value) in (int, float) and _is_scalar(value)):
-            raise table.error(where, f"needs a number for {test}, without quotes")
-        if not values or not all(map(_is_scalar, values)):
-            raise table.error(where, "must be a value, a list, or a table of not, min and max")
-        yield Condition(path, test, values)
+        else:
+            value = expand(value, f"{table.where}filter on {path!r}")
+            yield parse_test(table, "filter on", path, key if is_test else "in", value)
 
 
 def _is_scalar(value: Any) -> bool:
@@ -143,13 +168,13 @@ def _is_scalar(value: Any) -> bool:
     return isinstance(value, int | float) and abs(value) < 1e30 and math.isfinite(value)
 
 
-def _spelt(label: Scalar) -> str:
+def spelt(label: Scalar) -> str:
     if isinstance(label, float) and label.is_integer():
         return str(int(label))
     return str(label).lower() if isinstance(label, bool) else str(label)
 
 
-def _path(table: Table, key: str, text: str) -> str:
+def parse_path(table: Table, key: str, text: str) -> str:
     try:
         return paths.parse(text).text
     except ValueError as error:

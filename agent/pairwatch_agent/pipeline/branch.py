@@ -1,21 +1,29 @@
-"""The records of one monitor or group on their way in: paired if need be, fed, and counted."""
+"""The records of one monitor, group or check on their way in: joined, fed, and counted."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any, Generic
 
 import msgspec
+from msgspec import UNSET
 
 from pairwatch import StateError
+from pairwatch.rows.arrays import Floats
 from pairwatch_agent import stored
+from pairwatch_agent.config import Definition
 from pairwatch_agent.config.routing import Join
 from pairwatch_agent.logs import Throttle
 from pairwatch_agent.pipeline.counts import Counts
 from pairwatch_agent.pipeline.feed import Feed, M
 from pairwatch_agent.pipeline.joins.arrival import ArrivalJoiner
 from pairwatch_agent.pipeline.joins.exact import KeyJoiner, OrderJoiner
-from pairwatch_agent.pipeline.joins.joiner import Arrivals, Joiner, Pair, Progress
-from pairwatch_agent.records.inference import Cells
-from pairwatch_agent.records.rejections import REFUSED, Rejection
+from pairwatch_agent.pipeline.joins.held import HeldRows
+from pairwatch_agent.pipeline.joins.joiner import Arrivals, Joined, Joiner, Progress
+from pairwatch_agent.pipeline.joins.merge import MergeJoiner
+from pairwatch_agent.pipeline.router import NO_ARM
+from pairwatch_agent.pipeline.tally import LOST, SETTLED, UNITLESS, UNREAD, RunningTally
+from pairwatch_agent.pipeline.units import KeySample
+from pairwatch_agent.records.rejections import MISSING, REFUSED, Rejection
 from pairwatch_agent.stored import Stored
 
 _JOINERS: dict[str, type[Joiner]] = {
@@ -23,128 +31,200 @@ _JOINERS: dict[str, type[Joiner]] = {
     "key": KeyJoiner,
     "order": OrderJoiner,
 }
+_NOW = Progress(0.0, 0.0)
 
 
-class _State(Stored, frozen=True):
+class _State(Stored, frozen=True, kw_only=True, omit_defaults=True):
     feed: Any
     last_record_at: float = msgspec.field(name="heard")
     last_row_at: float | None = msgspec.field(name="accepted")
+    tally: Sequence[list[int]] = ()
+    held: Sequence[list[Any]] = ()
 
 
-class _JoinState(_State, frozen=True):
+class _JoinState(_State, frozen=True, kw_only=True):
     waiting: Any
     width: int
     unpaired: list[int]
     arm_records: list[int]
     arm_times: list[float]
     invalid: dict[str, int] = msgspec.field(name="screened")
+    keys: Sequence[list[int]] = ()
 
 
 class Branch(Generic[M]):
-    """The end of a pipeline for one group: its joiner, its feed and its counts."""
+    """The end of a pipeline for one group or check: its joiner, its feed and its counts."""
 
     def __init__(self, name: str, feed: Feed[M], join: Join | None) -> None:
-        self.name, self.feed = name, feed
-        self.joiner = _JOINERS[join.by](join) if join else None
+        self.name, self.feed, self._join = name, feed, join
+        self.joiner: Joiner = HeldRows()
+        if join:
+            self.joiner = MergeJoiner(join) if feed.labelled else _JOINERS[join.by](join)
         self.last_record_at = 0.0
         """When a record last came, usable or not."""
         self.last_row_at: float | None = None
         """When the monitor last took a row."""
         self._arm_records, self._arm_times = [0, 0], [0.0, 0.0]
         self._invalid: dict[str, int] = {}
+        self._tally, self.keys = RunningTally(), KeySample()
         self._throttle = Throttle(burst=3, seconds=60)
 
-    def counts(self) -> Counts:
-        rows, joiner = self.feed.monitor.n, self.joiner
-        if joiner is None:
-            last = self.last_row_at or 0.0
-            rejected = dict(self.feed.rejected)
-            return Counts(
-                rows=rows, rejected=rejected, arm_records=(rows, rows), arm_times=(last, last)
-            )
-        return Counts(rejected=self._invalid) + Counts(
+    @classmethod
+    def of(cls, definition: Definition, group: str, feed: Feed[M]) -> "Branch[M]":
+        return cls(definition.name_of(group), feed, definition.join)
+
+    def counts(self, *, evidence: bool = True) -> Counts:
+        """Without `evidence`, it lacks what only the doubts of this branch's reading need."""
+        feed, joiner, rows = self.feed, self.joiner, self.feed.monitor.n
+        rejected, last = dict(self._invalid), self.last_row_at or 0.0
+        each = 2 if self._join and not feed.labelled else 1
+        for reason, count in feed.rejected.items():
+            rejected[reason] = rejected.get(reason, 0) + each * count
+        (x, y), (x_time, y_time) = self._arm_records, self._arm_times
+        return Counts(
             rows=rows,
             waiting=sum(joiner.waiting),
             unpaired=(joiner.unpaired[0], joiner.unpaired[1]),
-            rejected={reason: 2 * pairs for reason, pairs in self.feed.rejected.items()},
-            arm_records=(self._arm_records[0], self._arm_records[1]),
-            arm_times=(self._arm_times[0], self._arm_times[1]),
+            rejected=rejected,
+            arm_records=(x, y) if self._join else (rows, rows),
+            arm_times=(x_time, y_time) if self._join else (last, last),
+            tallies=self._tally.stretches() if evidence and any(self._tally.now) else UNSET,
+            repeats=(evidence and self.keys.repeats()) or UNSET,
+            distinct=self.feed.distinct or UNSET,
         )
 
-    def push(self, records: Sequence[Any], now: float) -> list[Rejection]:
-        """Take records that each hold a whole row."""
+    def push(self, records: Sequence[Any], units: Floats | None, now: float) -> list[Rejection]:
+        """Take records that each hold a whole row, at once."""
+        self._take(self.joiner.on_tick(_NOW), now)
         self.last_record_at = now
-        return self._update([path.pluck(records) for path in self.feed.paths], now)
+        self._see_whole(len(records))
+        cells = [path.pluck(records) for path in self.feed.paths]
+        push = partial(self.feed.push_cells, cells, () if units is None else (units,))
+        return self._update(push, len(records), now)
 
-    def join(self, arm: int, records: Arrivals, now: float) -> list[Rejection]:
-        """Take whole records of one arm. An unusable one is rejected before it gets a partner."""
-        assert self.joiner is not None
+    def add(self, arrivals: Arrivals, now: float) -> None:
+        """Take usable records, which may have to wait."""
+        self.last_record_at, joiner, size = now, self.joiner, len(arrivals.table)
+        if self._join:
+            self._tally.see(x := size - arrivals.in_y, y := arrivals.in_y)
+            for arm, records in ((0, x), (1, y)):
+                if records:
+                    self._arm_records[arm] += records
+                    self._arm_times[arm] = max(self._arm_times[arm], arrivals.latest[arm])
+        else:
+            self._see_whole(size)
+        if arrivals.width > joiner.width or not any(joiner.waiting):
+            joiner.width = arrivals.width
+        if rows := joiner.add(arrivals):
+            self._take(rows, now)
+
+    def reject(self, faults: Sequence[tuple[int, str]], now: float) -> None:
+        """Count records by their arm and reason that are unusable, and so take no partner."""
         self.last_record_at = now
-        cells, faults = self.feed.validate(arm, records.rows)
-        arrivals = records._replace(rows=list(zip(*cells, strict=True)))
-        if faults:
-            kept = ([v for at, v in enumerate(part) if at not in faults] for part in arrivals)
-            arrivals = Arrivals._make(kept)
-            for reason, _ in faults.values():
-                self._invalid[reason] = self._invalid.get(reason, 0) + 1
-        if arrivals.rows:
-            self._arm_records[arm] += len(arrivals.rows)
-            self._arm_times[arm] = now
-            first = arrivals.rows[0]
-            self.joiner.width = sum(len(cell) if isinstance(cell, list) else 1 for cell in first)
-            self._take(self.joiner.add(arm, arrivals), now)
-        return [Rejection(at, *faults[at]) for at in sorted(faults)]
+        for _, reason in faults:
+            self._invalid[reason] = self._invalid.get(reason, 0) + 1
+        self.lose(faults)
+
+    def lose(self, faults: Sequence[tuple[int, str]]) -> None:
+        """Note the arm and the reason of records that gave no value, wherever they are counted."""
+        arms = [arm for arm, _ in faults]
+        self._tally.see(arms.count(0), arms.count(1))
+        self._note_lost(faults)
+
+    def note_unitless(self, records: int) -> None:
+        self._tally.now[UNITLESS] += records
 
     def on_tick(self, progress: Progress, now: float) -> bool:
-        """Pair or drop waiting records. True if there was any such."""
-        if self.joiner is None:
-            return False
-        before = self.joiner.waiting
-        self._take(self.joiner.on_tick(progress), now)
-        return self.joiner.waiting != before
+        """Give on or drop waiting records. True if that changed any count."""
+        joiner, tally = self.joiner, self._tally.now
+        before = joiner.waiting, tally[SETTLED:]
+        self._take(joiner.on_tick(progress), now)
+        if self._join and self.feed.monitor.settings.split:
+            unsettled = joiner.unsettled()
+            tally[SETTLED:] = (self._arm_records[arm] - unsettled[arm] for arm in (0, 1))
+        return (joiner.waiting, tally[SETTLED:]) != before
+
+    def adopt(self, join: Join | None) -> None:
+        """Take other limits on waiting."""
+        if join:
+            self._join = self.joiner.rule = join
 
     def abandon(self) -> None:
         """Count the waiting records as unpaired."""
-        if (old := self.joiner) is not None:
-            self.joiner = type(old)(old.rule)
-            self.joiner.unpaired = [old.unpaired[arm] + old.waiting[arm] for arm in (0, 1)]
+        old = self.joiner
+        self.joiner = type(old)(old.rule)
+        self.joiner.unpaired = [old.unpaired[arm] + old.waiting[arm] for arm in (0, 1)]
 
     def state(self) -> _State:
         """All that `restore` needs. The monitor is saved apart."""
-        common = self.feed.state(), self.last_record_at, self.last_row_at
-        if (joiner := self.joiner) is None:
-            return _State(*common)
-        waiting = joiner.state(), joiner.width, list(joiner.unpaired)
-        counts = list(self._arm_records), list(self._arm_times), dict(self._invalid)
-        return _JoinState(*common, *waiting, *counts)
+        joiner = self.joiner
+        common: dict[str, Any] = {
+            "feed": self.feed.state(),
+            "last_record_at": self.last_record_at,
+            "last_row_at": self.last_row_at,
+            "tally": self._tally.state() if any(self._tally.now) else (),
+        }
+        if not self._join:
+            return _State(**common, held=joiner.state() or ())
+        return _JoinState(
+            **common,
+            waiting=joiner.state(),
+            width=joiner.width,
+            unpaired=list(joiner.unpaired),
+            arm_records=list(self._arm_records),
+            arm_times=list(self._arm_times),
+            invalid=dict(self._invalid),
+            keys=self.keys.state() or (),
+        )
 
     def restore(self, saved: object) -> None:
         """Go on from a `state` or its decoded JSON. Raises StateError."""
-        state = stored.read(saved, _JoinState if self.joiner else _State)
+        state = stored.read(saved, _JoinState if self._join else _State)
         self.feed.restore(state.feed)
         self.last_record_at, self.last_row_at = state.last_record_at, state.last_row_at
-        if self.joiner and isinstance(state, _JoinState):
-            try:
-                self.joiner.restore(state.waiting)
-            except (LookupError, TypeError, ValueError) as error:
-                raise StateError(f"its waiting records cannot be used: {error}") from None
+        try:
+            self._tally = RunningTally(state.tally)
+            if not isinstance(state, _JoinState):
+                self.joiner.restore(state.held)
+                return
             self.joiner.unpaired, self.joiner.width = list(state.unpaired), state.width
-            self._arm_records, self._arm_times = list(state.arm_records), list(state.arm_times)
-            self._invalid = dict(state.invalid)
+            self.joiner.restore(state.waiting)
+            self.keys = KeySample(state.keys)
+        except (LookupError, TypeError, ValueError) as error:
+            raise StateError(f"its waiting records cannot be used: {error}") from None
+        self._arm_records, self._arm_times = list(state.arm_records), list(state.arm_times)
+        self._invalid = dict(state.invalid)
 
-    def _take(self, pairs: list[Pair], now: float) -> None:
-        if not pairs:
-            return
-        cells = [cell for arm in zip(*pairs, strict=True) for cell in zip(*arm, strict=True)]
-        for _, reason, detail in self._update(cells, now):
-            self._throttle.warn(reason, f"monitor {self.name!r} skipped a pair: {reason}: {detail}")
+    def _see_whole(self, records: int) -> None:
+        tally = self._tally
+        tally.see(records, records)
+        tally.now[SETTLED] += records
+        tally.now[SETTLED + 1] += records
 
-    def _update(self, cells: Cells, now: float) -> list[Rejection]:
+    def _note_lost(self, faults: Iterable[tuple[int, str]]) -> None:
+        tally = self._tally.now
+        for arm, reason in faults:
+            tally[UNREAD] += reason != MISSING
+            if arm != NO_ARM:
+                tally[LOST + arm] += 1
+                tally[SETTLED + arm] -= not self._join
+
+    def _take(self, joined: list[Joined], now: float) -> None:
+        for rows in joined:
+            push = partial(self.feed.push_tables, *rows)
+            for _, reason, detail in self._update(push, len(rows.tables[0]), now):
+                what = "pair" if len(rows.tables) == 2 else "record"
+                message = f"monitor {self.name!r} skipped a {what}: {reason}: {detail}"
+                self._throttle.warn(reason, message)
+
+    def _update(
+        self, push: Callable[[], list[Rejection]], size: int, now: float
+    ) -> list[Rejection]:
         """A fault in one monitor must not stop the others."""
-        feed, size = self.feed, len(cells[0])
+        feed = self.feed
         before = feed.monitor.n + sum(feed.rejected.values())
         try:
-            rejections = feed.push_cells(cells)
+            rejections = push()
         except MemoryError:
             raise
         except Exception:
@@ -154,6 +234,7 @@ class Branch(Generic[M]):
             rejections = [
                 Rejection(at, REFUSED, "the monitor failed") for at in range(counted, size)
             ]
+        self._note_lost(feed.lost)
         if len(rejections) < size:
             self.last_row_at = now
         return rejections

@@ -7,19 +7,24 @@ from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
+import numpy as np
+
 from pairwatch import InputError, Monitor, Reading, SettingError
-from pairwatch.detectors.passing import ArmCounts, decided
-from pairwatch.monitor import counted, with_limits
+from pairwatch.detectors.passing import decided
+from pairwatch.monitor import with_limits
 from pairwatch.reading import Doubt
+from pairwatch.rows.layout import Verbatim
 from pairwatch.settings import STATISTICS
 from pairwatch.statistics.statistic import look_up
 from pairwatch_agent.config import Definition
 from pairwatch_agent.errors import UserError
-from pairwatch_agent.files.reference import read_reference
-from pairwatch_agent.pipeline import identity
+from pairwatch_agent.files.reference import Reference, load_reference
+from pairwatch_agent.pipeline import doubts, identity
 from pairwatch_agent.pipeline.counts import Counts
 from pairwatch_agent.pipeline.feed import Feed, M
+from pairwatch_agent.pipeline.selection import IndicatorPath, matcher
 from pairwatch_agent.records import paths, projection
+from pairwatch_agent.records.columns import Rows
 from pairwatch_agent.records.rejections import Fault
 from pairwatch_agent.records.values import category
 
@@ -36,10 +41,13 @@ class MonitorFactory:
     A gate's has a factory for each of its `checks`.
     """
 
-    def __init__(self, definition: Definition) -> None:
+    def __init__(self, definition: Definition, reference: Reference | None = None) -> None:
+        """`reference` stands in for the file that the definition names."""
         self.definition, self.name = definition, definition.name
         self.fields = projection.union(paths.parse(text).fields for text in definition.paths)
         self.checks = {name: MonitorFactory(d) for name, d in definition.checks_by_name.items()}
+        self._indicators = {name: IndicatorPath(i) for name, i in definition.indicators.items()}
+        self._reference_counts: doubts.Reference | None = None
         self._doubts: tuple[Doubt, ...] = ()
         statistic = definition.settings.statistic
         self._kernel = None if statistic in STATISTICS else statistic
@@ -49,15 +57,16 @@ class MonitorFactory:
         if self._kernel and str(definition.folder) not in sys.path:
             sys.path.append(str(definition.folder))
         try:
-            reference = self._reference()
-            self.empty = Monitor(reference=reference, **asdict(definition.settings))
+            rows = self._reference_rows(reference)
+            self.empty = Monitor(reference=rows, **asdict(definition.settings))
             self._check_kernel()
             self._check_shape()
             self._check_labels()
-            self.new_feed(self.empty)
+            self._check_unit()
+            self._declared = self.new_feed(self.empty).declared
         except (InputError, SettingError, UserError) as error:
             raise UserError(f"monitor {definition.name!r}: {error}") from None
-        self._identity = identity.of(definition, reference)
+        self._identity = identity.of(definition, rows)
 
     @property
     def identity(self) -> dict[str, Any]:
@@ -72,7 +81,10 @@ class MonitorFactory:
 
     def new_feed(self, monitor: M) -> Feed[M]:
         d = self.definition
-        return Feed(monitor, list(d.x), list(d.y) or None, list(d.categories))
+        x, y = ([self._indicators.get(name, name) for name in arm] for arm in (d.x, d.y))
+        return Feed(
+            monitor, x, y or None, list(d.categories), labelled=d.merged, grouped=bool(d.grouping)
+        )
 
     def saved_monitor(self, data: bytes) -> Monitor:
         return Monitor.from_bytes(data, kernel=self._kernel)
@@ -86,10 +98,15 @@ class MonitorFactory:
 
     def reading(self, monitor: Monitor, counts: Counts) -> Reading:
         """The monitor's reading, with every doubt that the counts of its records raise."""
-        d = self.definition
-        arms = ArmCounts(d.live_arms, counts.arm_records[: len(d.live_arms)])
-        reading = counted(monitor, monitor.reading(), arms)
-        return decided(reading, monitor.settings.limits, [*self._doubts, *reading.doubts])
+        reading = monitor.reading()
+        found = [
+            *self._doubts,
+            *doubts.of_labels(monitor, self._declared),
+            *doubts.of_counts(self.definition, monitor, counts, self._reference_counts),
+        ]
+        # The monitor tests the split of the rows that it has, and these counts know more.
+        own = [doubt for doubt in reading.doubts if doubt.kind != "split" or not counts.tallies]
+        return decided(reading, monitor.settings.limits, [*found, *own])
 
     def resumed(self, stored: Mapping[str, Any]) -> "MonitorFactory":
         """The factory that goes on from state with this identity, which may be an older release's.
@@ -115,14 +132,22 @@ class MonitorFactory:
         """
         return identity.changes(stored, self.resumed(stored).identity, but_limits)
 
-    def _reference(self) -> Any:
+    def _reference_rows(self, reference: Reference | None) -> Rows | None:
         d = self.definition
-        if d.reference is None:
+        if reference is None and d.reference is not None:
+            if d.indicators:
+                raise UserError(
+                    "a condition in x cannot go with reference; state the rate in limits"
+                )
+            try:
+                reference = load_reference(d.reference, d.x, d.categories)
+            except (InputError, UserError) as error:
+                raise UserError(f"reference: {error}") from None
+        if reference is None:
             return None
-        try:
-            return read_reference(d.reference, d.x, d.categories)
-        except (InputError, UserError) as error:
-            raise UserError(f"reference: {error}") from None
+        rows = reference.rows
+        self._reference_counts = len(rows), reference.blank
+        return rows.view(Verbatim) if rows.dtype == object else rows
 
     def _check_kernel(self) -> None:
         if self._kernel is None or (kernel := look_up(self._kernel).kernel) is None:
@@ -139,8 +164,19 @@ class MonitorFactory:
     def _check_labels(self) -> None:
         if (join := self.definition.join) and join.arm:
             x, y = (category(label, "arms", True) for label in join.arms)
-            if x == y or isinstance(x, Fault) or isinstance(y, Fault):
+            if (
+                isinstance(x, Fault)
+                or isinstance(y, Fault)
+                or matcher([x])(([y], np.zeros(1, int)))
+            ):
                 raise UserError("arms must be two different labels of ordinary length")
+
+    def _check_unit(self) -> None:
+        if self.definition.unit:
+            try:
+                self.empty._plan.check_units()
+            except InputError as error:
+                raise UserError(f"unit cannot be used: {error}") from None
 
     def _check_shape(self) -> None:
         """Refuse paths that cannot fit the statistic, whether they hold numbers or vectors."""

@@ -10,8 +10,11 @@ import numpy as np
 from pairwatch import Monitor
 from pairwatch.engine.accumulator import Accumulator
 from pairwatch.errors import InputError, SettingError, StateError, suggestion
-from pairwatch.rows.layout import MAX_COLUMNS
+from pairwatch.rows.arrays import Floats
+from pairwatch.rows.layout import MAX_COLUMNS, Verbatim
+from pairwatch.rows.unpaired import ArmLabels, Mask
 from pairwatch_agent import stored
+from pairwatch_agent.pipeline.selection import IndicatorPath, pick
 from pairwatch_agent.records import inference, paths
 from pairwatch_agent.records.columns import Faults, Rows, read_arm
 from pairwatch_agent.records.inference import DECLARED, NUMBER, TEXT, Cells, ColumnType, width
@@ -22,18 +25,21 @@ from pairwatch_agent.stored import Stored
 _STATE_VERSION = 1
 _FEWEST_VOTES = 20
 _VOTES_AT_ONCE = 32
+_FEWEST_TEXTS, _MOST_TEXTS = 100, 400
 _VALUES_AT_ONCE = 2**20
 
 M = TypeVar("M", bound=Accumulator)
 """What takes the rows: a `Monitor`, or on a replica a `Shard`."""
-Paths = str | Sequence[str | paths.FieldPath]
+Path = paths.FieldPath | IndicatorPath
+Paths = str | Sequence[str | Path]
 
 
-class _State(Stored, frozen=True):
+class _State(Stored, frozen=True, omit_defaults=True):
     version: int
     rejected: dict[str, int]
     types: list[ColumnType] = msgspec.field(name="shapes")
     votes: list[list[tuple[ColumnType, int]]]
+    distinct: tuple[str, ...] = ()
 
 
 class Feed(Generic[M]):
@@ -46,10 +52,23 @@ class Feed(Generic[M]):
     """
 
     def __init__(
-        self, monitor: M, x: Paths, y: Paths | None, categories: Sequence[str] | None = None
+        self,
+        monitor: M,
+        x: Paths,
+        y: Paths | None,
+        categories: Sequence[str] | None = None,
+        *,
+        labelled: bool = False,
+        grouped: bool = False,
     ) -> None:
-        self.monitor = monitor
+        """With `labelled`, a row is one number of one arm, and comes only by `push_tables`."""
+        self.monitor, self.labelled, self._grouped = monitor, labelled, grouped
         self.rejected: dict[str, int] = {}
+        self.lost: list[tuple[int, str]] = []
+        """The arm and the reason of each value that the last push could not use."""
+        self.distinct: tuple[str, ...] = ()
+        """The paths whose text is nearly all distinct. While there is one, no record is taken."""
+        self._texts: dict[int, list[int]] = {}
         arms = [_parse("x", x)] if y is None else [_parse("x", x), _parse("y", y)]
         self.paths = [path for arm in arms for path in arm]
         self._names = [path.text for path in self.paths]
@@ -58,11 +77,10 @@ class Feed(Generic[M]):
         alike = len(self.paths) == 2 * split and monitor.settings.statistic != "independence"
         self._counterparts = [(at, split + at) for at in range(split if alike else 0)]
         self._empty = monitor.copy() if monitor.n == 0 else None
-        self._inference = inference.SchemaInference(
-            self._declared(categories or ()), monitor.takes_text
-        )
+        self.declared = self._declared(categories or ())
+        self._inference = inference.SchemaInference(self.declared, monitor.takes_text)
         self._types = self._inference.winners()
-        self.fixed = False
+        self.fixed = labelled
 
     @property
     def types(self) -> list[ColumnType]:
@@ -82,37 +100,76 @@ class Feed(Generic[M]):
         """Update the monitor with the usable records, and return the others in order."""
         return self.push_cells([path.pluck(records) for path in self.paths])
 
-    def push_cells(self, cells: Cells) -> list[Rejection]:
-        """`push`, for values that are already out of their records, in the order of `paths`."""
+    def push_cells(self, cells: Cells, units: Sequence[Floats] = ()) -> list[Rejection]:
+        """`push`, for values that are already out of their records, in the order of `paths`.
+
+        `units` has the codes of the rows' units, or those of each arm.
+        """
         rejections: list[Rejection] = []
-        first = 0
+        first, self.lost = 0, []
+        plain = not any(self._types) and all(isinstance(values, np.ndarray) for values in cells)
         while first < len(cells[0]):
             step = max(1, _VALUES_AT_ONCE // width(self._types))
             if wanted := self._votes_wanted():
-                step = min(wanted + len(rejections), max(_VOTES_AT_ONCE, self.monitor.n // 8), step)
+                at_once = wanted if plain else max(_VOTES_AT_ONCE, self.monitor.n // 8)
+                step = min(wanted + len(rejections), at_once, step)
             part = [values[first : first + step] for values in cells]
             if wanted:
                 self._vote(part)
-            for at, fault in sorted(self._take(part).items()):
-                rejections.append(Rejection(first + at, *fault))
-                self.count(fault.reason)
+            self._sample_text(part)
+            faults = self._take(part, [own[first : first + step] for own in units])
+            rejections += self._rejected(faults, first)
             first += step
         return rejections
 
-    def validate(self, arm: int, records: Sequence[Any]) -> tuple[Cells, Faults]:
-        """One arm's cells of records that have no partner yet, and the faults among them."""
-        own = self._arms[arm]
-        cells = [path.pluck(records) for path in self.paths[own]]
-        names, types = self._names[own], self._types[own]
-        if not self._votes_wanted():
-            return cells, read_arm(cells, names, types)[1]
+    def push_tables(self, tables: Sequence[Rows], is_y: Mask | None = None) -> list[Rejection]:
+        """`push`, for what `read` gave: whole rows, each arm's half of them, or labelled values."""
+        widths = [len(self.paths[arm]) for arm in self._arms]
+        if len(tables) == 1 and is_y is None:
+            widths = [sum(widths)]
+        units = [table[:, -1].astype(float) for table in tables if table.shape[1] > max(widths)]
+        if is_y is None:
+            columns = [c for t, own in zip(tables, widths, strict=True) for c in t[:, :own].T]
+            return self.push_cells([c.tolist() if c.dtype == object else c for c in columns], units)
         faults: Faults = {}
-        for values, name, kind in zip(cells, names, types, strict=True):
-            # The types may still change, so only what fits no type is refused.
-            for at in read_arm([values], [name], [kind])[1].keys() - faults.keys():
-                if fault := self._fits_no_type(values[at], name, kind == DECLARED):
-                    faults[at] = fault
-        return cells, faults
+        self.lost = []
+        self._update([tables[0][:, :1], ArmLabels(is_y)], units, np.arange(len(is_y)), faults)
+        return self._rejected(faults, 0)
+
+    @property
+    def rules(self) -> object:
+        """What `read` depends on. Feeds of one definition that agree in it read alike."""
+        return *self._types, self._votes_wanted() > 0
+
+    def read(
+        self, records: Sequence[Any], is_y: Mask | None, units: Floats | None = None
+    ) -> tuple[Rows, Faults]:
+        """A table of the cells of records that are to wait, and the faults among them.
+
+        Each record is of the arm that `is_y` gives it, or else holds a whole row. Its unit is last.
+        """
+        x, y = self._arms[0], self._arms[-1]
+        if is_y is None:
+            table, faults = self._cells(slice(None), records, lenient=False)
+        elif self._names[x] == self._names[y] and self._types[x] == self._types[y]:
+            table, faults = self._cells(x, records, lenient=True)
+        else:
+            places = np.flatnonzero(~is_y), np.flatnonzero(is_y)
+            found = [
+                self._cells(a, pick(records, p), True) for a, p in zip((x, y), places, strict=True)
+            ]
+            shape = len(records), max(own.shape[1] for own, _ in found)
+            table, faults = np.zeros(shape, np.result_type(*(own for own, _ in found))), {}
+            for at, (own, own_faults) in zip(places, found, strict=True):
+                table[at, : own.shape[1]] = own
+                faults |= {int(at[place]): fault for place, fault in own_faults.items()}
+        return (table if units is None else np.column_stack((table, units))), faults
+
+    def unusable(self, records: Sequence[Any], is_y: Mask | None) -> Faults:
+        """The records that no column type would make a row of."""
+        if is_y is None:
+            return self._cells(slice(None), records, lenient=True)[1]
+        return self.read(records, is_y)[1]
 
     def count(self, reason: str, records: int = 1) -> None:
         """Count records that were skipped, here or before they came here."""
@@ -132,7 +189,7 @@ class Feed(Generic[M]):
     def state(self) -> _State:
         """All that `restore` needs. The monitor is saved apart."""
         votes = [list(votes.items()) for votes in self._inference.votes]
-        return _State(_STATE_VERSION, dict(self.rejected), self.types, votes)
+        return _State(_STATE_VERSION, dict(self.rejected), self.types, votes, self.distinct)
 
     def restore(self, saved: object) -> None:
         """Go on from a `state` or its decoded JSON, or raise StateError and change nothing."""
@@ -141,6 +198,7 @@ class Feed(Generic[M]):
         if not len(state.types) == len(state.votes) == len(self.paths):
             raise StateError("its column types were saved for other paths")
         self.rejected, self._types = dict(state.rejected), list(state.types)
+        self.distinct = state.distinct
         self._inference.votes = [Counter(dict(pairs)) for pairs in state.votes]
 
     def _declared(self, categories: Sequence[str]) -> list[bool]:
@@ -154,6 +212,27 @@ class Feed(Generic[M]):
         for a, b in self._counterparts:
             declared[a] = declared[b] = declared[a] or declared[b]
         return declared
+
+    def _cells(self, own: slice, records: Sequence[Any], lenient: bool) -> tuple[Rows, Faults]:
+        """If `lenient`, only what fits no type is refused while the types may still change."""
+        cells = [path.pluck(records) for path in self.paths[own]]
+        names, types = self._names[own], self._types[own]
+        rows, faults = read_arm(cells, names, types)
+        plain = not any(types)
+        # Types that fit most records will stay. With groups, the rest may be another group's.
+        evident = not self._grouped and len(records) >= max(_FEWEST_VOTES, 3 * len(faults))
+        if faults and lenient and not evident and self._votes_wanted():
+            doubtful, faults = faults, {}
+            for at in doubtful:
+                columns = zip(cells, names, types, strict=True)
+                found = (self._fits_no_type(c[at], n, kind == DECLARED) for c, n, kind in columns)
+                if fault := next(filter(None, found), None):
+                    faults[at] = fault
+            plain = plain and len(faults) == len(doubtful)
+        if plain:
+            return rows, faults
+        lists = (values.tolist() if isinstance(values, np.ndarray) else values for values in cells)
+        return np.column_stack([np.fromiter(c, object, len(records)) for c in lists]), faults
 
     def _fits_no_type(self, value: Any, name: str, declared: bool) -> Fault | None:
         if isinstance(value, list) and 0 < len(value) <= MAX_COLUMNS and not declared:
@@ -185,6 +264,24 @@ class Feed(Generic[M]):
         if types != self._types and self._empty is not None and not self._shape_error(types):
             self._change_to(types)
 
+    def _sample_text(self, cells: Cells) -> None:
+        """During warm-up, refuse undeclared text that hardly repeats, until it does."""
+        start = max(self.monitor.settings.start, _FEWEST_TEXTS)
+        crossed = isinstance(self.monitor, Monitor) and self.monitor.crossings
+        if TEXT not in self._types or self.monitor.n >= start or crossed or self._empty is None:
+            self._texts, self.distinct = {}, ()
+            return
+        size = min(start, _MOST_TEXTS)
+        for at in (at for at, kind in enumerate(self._types) if kind == TEXT):
+            sample, name = self._texts.setdefault(at, []), self._names[at]
+            sample += [hash(value) for value in cells[at][:size] if type(value) is str]
+            if len(sample) >= size:
+                refused = inference.nearly_distinct(len(set(sample)), len(sample))
+                others = tuple(other for other in self.distinct if other != name)
+                self._texts[at], self.distinct = [], others + (name,) * refused
+        if self.distinct:
+            self.discard(WRONG_TYPE)
+
     def _change_to(self, types: list[ColumnType]) -> None:
         if changes := [pair for pair in zip(types, self._types, strict=True) if len(set(pair)) > 1]:
             self.discard(WRONG_LENGTH if min(changes[0]) > 0 else WRONG_TYPE)
@@ -205,27 +302,33 @@ class Feed(Generic[M]):
                 return Fault(WRONG_TYPE, f"{text} holds text, but {other} holds numbers")
         return None
 
-    def _take(self, cells: Cells) -> Faults:
+    def _take(self, cells: Cells, units: list[Floats]) -> Faults:
         arms: list[Rows] = []
         faults: Faults = {}
-        for arm in self._arms:
+        for number_of_arm, arm in enumerate(self._arms):
             rows, found = read_arm(cells[arm], self._names[arm], self._types[arm])
-            arms.append(rows)
+            # The core would read a label such as "5m" as a duration.
+            arms.append(rows.view(Verbatim) if rows.dtype == object else rows)
             faults = found | faults
+            self.lost += [(number_of_arm, fault.reason) for fault in found.values()]
         indices = np.arange(len(cells[0]))
         if faults:
             indices = np.delete(indices, list(faults))
-            arms = [rows[indices] for rows in arms]
-        if self.monitor.n == 0 and (shape_error := self._shape_error(self._types)):
+            arms, units = [rows[indices] for rows in arms], [own[indices] for own in units]
+        if self.distinct:
+            fault = Fault(WRONG_TYPE, ". ".join(inference.distinct_text(self.distinct[0])))
+            faults |= dict.fromkeys(indices.tolist(), fault)
+        elif self.monitor.n == 0 and (shape_error := self._shape_error(self._types)):
             faults |= dict.fromkeys(indices.tolist(), shape_error)
         elif len(indices):
-            self._update(arms, indices, faults)
+            self._update(arms, units, indices, faults)
         return faults
 
-    def _update(self, arms: list[Rows], indices: Rows, faults: Faults) -> None:
+    def _update(self, arms: list[Any], units: list[Floats], indices: Rows, faults: Faults) -> None:
         """Give the rows to the monitor, halving a refused batch until the bad rows stand alone."""
+        ids = dict(zip(("x_units", "y_units"), (own.astype(int) for own in units), strict=False))
         try:
-            self.monitor.update(*arms)
+            self.monitor.update(*arms, **ids)
             return
         except InputError as error:
             if len(indices) == 1:
@@ -233,10 +336,16 @@ class Feed(Generic[M]):
                 return
         middle = len(indices) // 2
         for half in (slice(0, middle), slice(middle, None)):
-            self._update([rows[half] for rows in arms], indices[half], faults)
+            halves = [rows[half] for rows in arms], [own[half] for own in units]
+            self._update(*halves, indices[half], faults)
+
+    def _rejected(self, faults: Faults, first: int) -> list[Rejection]:
+        for fault in faults.values():
+            self.count(fault.reason)
+        return [Rejection(first + at, *faults[at]) for at in sorted(faults)]
 
 
-def _parse(key: str, given: Paths) -> list[paths.FieldPath]:
+def _parse(key: str, given: Paths) -> list[Path]:
     texts = [given] if isinstance(given, str) else given
     if not 0 < len(texts) <= MAX_COLUMNS:
         raise SettingError(key, f"must have from 1 to {MAX_COLUMNS:,} paths, got {len(texts):,}")

@@ -39,6 +39,7 @@ def of(definition: Definition, reference: Rows | None) -> dict[str, Any]:
         "filter": [(c.path, c.test, sorted(c.values, key=str)) for c in definition.filter],
         "group_by": grouping and grouping.paths,
         "categories": sorted(definition.categories),
+        "unit": definition.unit or None,
         "topics": {topic: shape.identity for topic, shape in definition.shapes.items()} or None,
         "reference": None,
         **asdict(definition.settings),

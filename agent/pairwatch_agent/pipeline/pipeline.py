@@ -1,57 +1,67 @@
-"""Filter, group, pair, feed: one monitor's way from a batch to its rows, with every record counted.
+"""Filter, group, join, feed: one monitor's way from a batch to its rows, with every record counted.
 
 It knows nothing of readings, events or stores, and asks of a monitor only what `Feed` does.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any, Generic
+from typing import Generic
+
+import numpy as np
+from msgspec import UNSET
+from msgspec.structs import replace
 
 from pairwatch_agent.config import Definition
-from pairwatch_agent.pipeline import selection
 from pairwatch_agent.pipeline.branch import Branch
-from pairwatch_agent.pipeline.counts import Counts
+from pairwatch_agent.pipeline.counts import Counts, total
 from pairwatch_agent.pipeline.feed import Feed, M
-from pairwatch_agent.pipeline.joins.joiner import Arrivals, Progress
-from pairwatch_agent.pipeline.joins.watermarks import times_of
-from pairwatch_agent.records import paths
+from pairwatch_agent.pipeline.joins.joiner import TIME, Arrivals, Progress, width_of
+from pairwatch_agent.pipeline.router import Route, Routed, Router
+from pairwatch_agent.pipeline.schedule import Schedule
+from pairwatch_agent.pipeline.selection import Indices
 from pairwatch_agent.records.batch import Batch
+from pairwatch_agent.records.columns import Faults, Rows
 from pairwatch_agent.records.rejections import GROUP_OVERFLOW, Fault, Rejection
-from pairwatch_agent.records.values import category
 
 WHOLE = ""
 """The one branch of a monitor without groups."""
+_NO_TIMES = np.empty((0, 3))
+
+Groups = dict[int, str]
+"""Names of branches, by the numbers in `Routed.groups`."""
 
 
 class Pipeline(Generic[M]):
-    """Routes records to a `Branch` for each group. `touched` names those that have changed."""
+    """Routes records to a `Branch` for each group or check. `touched` names those that changed."""
 
     def __init__(
         self,
         definition: Definition,
-        new_feed: Callable[..., Feed[M]],
+        new_feed: Callable[[str], Feed[M]],
         admit: Callable[[list[str]], None],
     ) -> None:
-        """`new_feed` takes a check's name. `admit` opens the new groups that there is room for."""
+        """`new_feed` takes a branch's name. `admit` opens the new groups that there is room for."""
         self.definition, self._new_feed, self._admit = definition, new_feed, admit
         self.branches: dict[str, Branch[M]] = {}
         self.touched: set[str] = set()
         self.counts = Counts()
         """The records that reached no branch, and those of branches that are gone."""
-        self._filter = selection.Filter(definition.filter)
-        grouping, join = definition.grouping, definition.join
-        self._group_by = [paths.parse(text) for text in grouping.paths] if grouping else []
-        self._arm = paths.parse(join.arm) if join and join.arm else None
-        self._join_fields = [paths.parse(text) for text in join.join_field] if join else []
-        for group in () if grouping else definition.checks_by_name or (WHOLE,):
+        self._router, self._schedule = Router(definition), Schedule()
+        for group in () if definition.grouping else definition.checks_by_name or (WHOLE,):
             self.open(group)
+
+    def adopt(self, definition: Definition) -> None:
+        """Take a definition that differs only in what leaves the evidence valid."""
+        self.definition, self._router = definition, Router(definition)
+        for branch in self.branches.values():
+            branch.adopt(definition.join)
 
     def total(self) -> Counts:
         """Every record once. Each check of a gate has them all, so its first one speaks for it."""
-        if self.definition.checks:
-            return self.counts_of(next(iter(self.definition.checks_by_name)))
-        return sum((branch.counts() for branch in self.branches.values()), self.counts)
+        if not self.definition.grouping:
+            return self.counts_of(next(iter(self.branches)))
+        return total([self.counts, *(b.counts(evidence=False) for b in self.branches.values())])
 
     def counts_of(self, group: str) -> Counts:
         """A group's records; for a check or a whole monitor, also those that reached no branch."""
@@ -59,141 +69,179 @@ class Pipeline(Generic[M]):
         return own if self.definition.grouping else self.counts + own
 
     def open(self, group: str) -> Branch[M]:
-        name = self.definition.name_of(group)
-        feed = self._new_feed(group) if self.definition.checks else self._new_feed()
-        self.branches[group] = Branch(name, feed, self.definition.join)
+        feed = self._new_feed(group)
+        branch = self.branches[group] = Branch.of(self.definition, group, feed)
+        self._schedule.opened(group, branch)
         self.touched.add(group)
-        return self.branches[group]
+        return branch
 
     def close(self, group: str) -> None:
         """Forget a branch but for its counts. Its waiting records become unpaired."""
         branch = self.branches.pop(group)
+        self._schedule.closed(group)
         branch.abandon()
-        self.counts += branch.counts()
+        self.counts += replace(branch.counts(evidence=False), distinct=UNSET)
         self.touched.discard(group)
 
     def take(self, batch: Batch, now: float) -> list[Rejection]:
         """Count every record of the batch, and return the rejected ones by their index in it."""
-        rejected = [Rejection(at, *fault) for at, fault in batch.faults.items()]
-        indices = batch.usable
-        if self.definition.filter:
-            indices = [indices[at] for at in self._filter.passing(_pick(batch.values, indices))]
-        times = times_of(batch, now) if self.definition.join else []
-        rejections: dict[int, Rejection] = {}
-        delivered: set[int] = set()
-        for arm, of_arm in self._by_arm(batch, indices, rejected).items():
-            keys = self._keys(batch, arm, of_arm, rejected)
-            keyed = of_arm if keys is None else list(keys)
-            for group, own in self._by_group(batch, arm, keyed, rejected).items():
-                branch, records = self.branches[group], _pick(batch.values, own)
-                if branch.joiner is None:
-                    found = branch.push(records, now)
-                else:
-                    topic = self.definition.topics.index(batch.topic)
-                    arrivals = Arrivals(
-                        records,
-                        _pick(times, own),
-                        [2 * partition + topic for partition in _pick(batch.partitions, own)],
-                        _pick(batch.offsets, own),
-                        [keys[at] for at in own] if keys else (),
-                    )
-                    found = branch.join(arm, arrivals, now)
-                for at, reason, detail in found:
-                    rejections.setdefault(own[at], Rejection(own[at], reason, detail))
-                delivered.update(own)
-                self.touched.add(group)
-        if (filtered := len(batch.values) - len(delivered) - len(rejected)) or rejected:
+        route = self._router.route(batch, now)
+        records, rejected = route.records, route.rejected
+        unusable: dict[int, Rejection] = {}
+        if self.definition.grouping:
+            records, groups = self._admitted(route)
+            shares = list(self._alike(records, groups))
+        else:
+            shares = [(records, {0: name}) for name in self.branches if len(records.at)]
+            for name, branch in self.branches.items() if route.lost else ():
+                branch.lose(route.lost)
+                self.touched.add(name)
+        for own, groups in shares:
+            for rejection in own.rejections(self._deliver(own, groups, now)):
+                unusable.setdefault(rejection.at, rejection)
+            self.touched.update(groups.values())
+        if (filtered := len(batch.values) - len(records.at) - len(rejected)) or rejected:
             reasons = Counter(rejection.reason for rejection in rejected)
             self.counts += Counts(filtered=filtered, rejected=reasons)
-        return sorted([*rejected, *rejections.values()])
+        return sorted([*rejected, *unusable.values()])
 
     def on_tick(self, progress: Progress, now: float) -> None:
-        self.touched |= {
-            group for group, branch in self.branches.items() if branch.on_tick(progress, now)
-        }
+        """Give on or drop waiting records. At a watermark of infinity, none is left."""
+        self.touched.update(self._schedule.tick(progress, now, self.definition.stale_after))
 
     def fullest(self) -> tuple[float, float]:
-        """By arm, the largest share of its room that waiting records take in any branch."""
-        joiners = [branch.joiner for branch in self.branches.values() if branch.joiner]
-        x, y = (max((j.waiting[arm] / j.room for j in joiners), default=0) for arm in (0, 1))
-        return x, y
+        """By arm, the largest share that waiting records take of the room that they have."""
+        return self._schedule.fullest()
 
-    def _by_arm(
-        self, batch: Batch, indices: Sequence[int], rejected: list[Rejection]
-    ) -> dict[int, Sequence[int]]:
-        """Records with a third label are left out, and so count as filtered."""
-        join = self.definition.join
-        if join is None or self._arm is None:
-            return {self.definition.topics.index(batch.topic): indices}
-        found = _split(indices, selection.labels(self._arm, _pick(batch.values, indices)), rejected)
-        wanted = (str(category(label, "arms", True)) for label in join.arms)
-        return {arm: found[label] for arm, label in enumerate(wanted) if label in found}
-
-    def _keys(
-        self, batch: Batch, arm: int, indices: Sequence[int], rejected: list[Rejection]
-    ) -> dict[int, str] | None:
-        if self.definition.join is None or self.definition.join.by != "key":
-            return None
-        if self._join_fields:
-            values: Sequence[Any] = self._join_fields[arm].pluck(_pick(batch.values, indices))
-        else:
-            values = _pick(batch.keys, indices)
-        keys = {}
-        for at, key in zip(indices, map(selection.join_key, values), strict=True):
-            if isinstance(key, Fault):
-                rejected.append(Rejection(at, *key))
-            else:
-                keys[at] = key
-        return keys
-
-    def _by_group(
-        self, batch: Batch, arm: int, indices: Sequence[int], rejected: list[Rejection]
-    ) -> dict[str, Sequence[int]]:
-        grouping = self.definition.grouping
-        if grouping is None:
-            return dict.fromkeys(self.branches, indices) if indices else {}
-        names = selection.groups(self._group_by, _pick(batch.values, indices))
-        found = _split(indices, names, rejected)
-        new = [group for group in found if group not in self.branches]
-        faults = self._unusable(batch, arm, sorted(at for group in new for at in found[group]))
-        for group in new:
-            if all(at in faults for at in found[group]):
-                rejected += [Rejection(at, *faults[at]) for at in found.pop(group)]
-        if new := [group for group in new if group in found]:
-            self._admit(new)
-        for group in new:
-            if group not in self.branches:
-                detail = f"no room for the group {group!r}: max_groups is {grouping.max_groups}"
-                rejected += [Rejection(at, GROUP_OVERFLOW, detail) for at in found.pop(group)]
-        return dict(found)
+    def _admitted(self, route: Route) -> tuple[Routed, Groups]:
+        """The records whose groups have a branch, or now get one. The others are rejected."""
+        records, grouping = route.records, self.definition.grouping
+        assert grouping is not None
+        assert records.groups is not None
+        groups = {at: name for at, name in enumerate(route.groups) if isinstance(name, str)}
+        if not (new := [at for at, name in groups.items() if name not in self.branches]):
+            return records, groups
+        places = np.flatnonzero(np.isin(records.groups, new))
+        own = records.only(places)
+        # Only a record that a new branch could use opens one.
+        faults = self._blank.unusable(own.values, own.is_y)
+        usable = set(np.delete(records.groups[places], list(faults)).tolist())
+        if usable:
+            self._admit([groups[at] for at in new if at in usable])
+        refused = [at for at in new if groups[at] not in self.branches]
+        dropped: Faults = {}
+        for at in np.flatnonzero(np.isin(records.groups[places], refused)).tolist():
+            number = int(records.groups[places[at]])
+            full = f"no room for the group {groups[number]!r}: max_groups is {grouping.max_groups}"
+            dropped[int(places[at])] = (
+                Fault(GROUP_OVERFLOW, full) if number in usable else faults[at]
+            )
+        route.rejected.extend(records.rejections(dropped))
+        admitted = {at: name for at, name in groups.items() if name in self.branches}
+        return records.without(dropped), admitted
 
     @cached_property
     def _blank(self) -> Feed[M]:
-        """A feed that only validates, and never takes a row."""
-        return self._new_feed()
+        """A feed that only reads, and never takes a row."""
+        return self._new_feed(WHOLE)
 
-    def _unusable(self, batch: Batch, arm: int, indices: Sequence[int]) -> dict[int, Fault]:
-        """The records that no new branch could use, by their index in the batch."""
-        if not indices:
-            return {}
-        feed, records = self._blank, _pick(batch.values, indices)
-        arms = [arm] if self.definition.join else range(len(self.definition.live_arms))
-        found = (feed.validate(each, records)[1] for each in reversed(arms))
-        return {indices[at]: fault for faults in found for at, fault in faults.items()}
+    def _alike(self, records: Routed, groups: Groups) -> Iterator[tuple[Routed, Groups]]:
+        """The records of each set of groups whose feeds read them alike. Most often that is all."""
+        sets: dict[object, Groups] = defaultdict(dict)
+        for number, name in groups.items():
+            sets[self.branches[name].feed.rules][number] = name
+        for own in sets.values():
+            if len(sets) > 1 and records.groups is not None:
+                yield records.only(np.flatnonzero(np.isin(records.groups, list(own)))), own
+            else:
+                yield records, own
 
-
-def _pick(values: Sequence[Any], indices: Sequence[int]) -> Sequence[Any]:
-    """`indices` ascend, so as many as there are values are all of them."""
-    return values if len(indices) == len(values) else [values[at] for at in indices]
-
-
-def _split(
-    indices: Sequence[int], labels: Sequence[str | Fault], rejected: list[Rejection]
-) -> dict[str, list[int]]:
-    found = defaultdict(list)
-    for at, label in zip(indices, labels, strict=True):
-        if isinstance(label, Fault):
-            rejected.append(Rejection(at, *label))
+    def _deliver(self, records: Routed, groups: Groups, now: float) -> Faults:
+        """Give records to branches whose feeds read them alike, and return those of no use."""
+        faults: Faults = {}
+        if self.definition.join or self._schedule.holds(len(self.branches)):
+            feed = self.branches[next(iter(groups.values()))].feed
+            table, faults = feed.read(records.values, records.is_y, records.units)
+            if records.is_y is not None:
+                self._reject(records, groups, faults, now)
+                waits = np.arange(len(table))
+                waits = np.delete(waits, list(faults)) if faults else waits
+            else:
+                # A group with a record that may be rejected is fed at once, to tell which it is.
+                assert records.groups is not None
+                doubtful = records.groups[list(faults)]
+                waits = np.flatnonzero(~np.isin(records.groups, doubtful))
+                own = {number: groups[number] for number in doubtful.tolist()}
+                faults = self._push(records, own, now)
+            self._add(records, table, waits, groups, now)
         else:
-            found[label].append(at)
-    return found
+            faults = self._push(records, groups, now)
+        if records.units is not None and len(unitless := np.flatnonzero(records.units < 0)):
+            for name, own_places in _by_group(records, unitless, groups):
+                self.branches[name].note_unitless(len(own_places))
+        return faults
+
+    def _push(self, records: Routed, groups: Groups, now: float) -> Faults:
+        faults: Faults = {}
+        for name, places in _by_group(records, np.arange(len(records.at)), groups):
+            own = records.only(places)
+            for at, reason, detail in self.branches[name].push(own.values, own.units, now):
+                faults[int(places[at])] = Fault(reason, detail)
+            self._schedule.changed(name)
+        return faults
+
+    def _reject(self, records: Routed, groups: Groups, faults: Faults, now: float) -> None:
+        assert records.is_y is not None
+        for name, places in _by_group(records, np.array(sorted(faults), np.intp), groups):
+            lost = [(int(records.is_y[at]), faults[at].reason) for at in places.tolist()]
+            self.branches[name].reject(lost, now)
+
+    def _add(self, records: Routed, table: Rows, kept: Indices, groups: Groups, now: float) -> None:
+        about, keys, marks, width = records.about, records.keys, records.marks, width_of(table)
+        numbers = {name: number for number, name in groups.items()}
+        sizes, latest = _by_arm(records, kept, max(groups) + 1, now)
+        for name, places in _by_group(records, kept, groups):
+            whole = len(places) == len(table)
+            arrivals = Arrivals(
+                table if whole else table.take(places, 0),
+                _NO_TIMES if about is None else about if whole else about.take(places, 0),
+                () if keys is None else [keys[at] for at in places.tolist()],
+                sizes[numbers[name]][1],
+                width,
+                latest[numbers[name]],
+            )
+            branch = self.branches[name]
+            branch.add(arrivals, now)
+            if marks is not None:
+                branch.keys.add(marks[places])
+            self._schedule.changed(name, len(places), now)
+
+
+def _by_arm(
+    records: Routed, places: Indices, groups: int, now: float
+) -> tuple[list[list[int]], list[list[float]]]:
+    """For each group and arm, how many of the records at `places` it has, and their latest time."""
+    sizes, latest = np.zeros(2 * groups, int), np.zeros(2 * groups)
+    if records.about is not None and records.is_y is not None:
+        own = places if len(places) < len(records.at) else slice(None)
+        slots = records.is_y[own] + (0 if records.groups is None else 2 * records.groups[own])
+        sizes = np.bincount(slots, minlength=2 * groups)
+        np.maximum.at(latest, slots, records.about[own, TIME])
+    return sizes.reshape(-1, 2).tolist(), np.minimum(latest, now).reshape(-1, 2).tolist()
+
+
+def _by_group(records: Routed, places: Indices, groups: Groups) -> Iterator[tuple[str, Indices]]:
+    """Each of these groups that has any of the records at `places`, with the places of its own."""
+    if not len(places) or not groups:
+        return
+    if records.groups is None:
+        yield groups[0], places
+        return
+    numbers = records.groups[places]
+    # NumPy sorts short integers in linear time.
+    short = numbers.astype(np.uint16) if numbers.max() < 2**16 else numbers
+    places, end = places[short.argsort(kind="stable")], 0
+    for number, size in enumerate(np.bincount(numbers).tolist()):
+        end += size
+        if size and number in groups:
+            yield groups[number], places[end - size : end]

@@ -17,7 +17,14 @@ from numpy.typing import NDArray
 from pairwatch.rows.layout import MAX_MAGNITUDE
 from pairwatch_agent.records.inference import DECLARED, NUMBER, Cells, ColumnType
 from pairwatch_agent.records.rejections import MISSING, WRONG_LENGTH, WRONG_TYPE, Fault
-from pairwatch_agent.records.values import as_float, category, is_missing, number, shown
+from pairwatch_agent.records.values import (
+    as_number,
+    category,
+    is_missing,
+    number,
+    plain_label,
+    shown,
+)
 
 Rows = NDArray[Any]
 """(n, d) floats, or objects where some columns are categories."""
@@ -43,6 +50,8 @@ def read_arm(
 
 def _floats(values: Sequence[Any]) -> NDArray[np.float64]:
     """The values that convert plainly, and NaN in the place of each other one."""
+    if isinstance(values, np.ndarray):
+        return values
     try:
         return np.frombuffer(bytearray(struct.pack(f"{len(values)}d", *values)))
     except (struct.error, OverflowError):
@@ -91,6 +100,8 @@ def _flatten(values: Sequence[Any], name: str, length: int, faults: Faults) -> l
 
 
 def _vector_fault(value: Any, name: str, length: int) -> Fault | None:
+    if isinstance(value, Fault):
+        return value
     if isinstance(value, list | tuple):
         wrong = Fault(WRONG_LENGTH, f"{name} has {len(value):,} values, not {length:,}")
         return None if len(value) == length else wrong
@@ -112,10 +123,10 @@ def _categories(values: Sequence[Any], name: str, declared: bool, faults: Faults
 def _label(value: Any, name: str, declared: bool) -> str | Fault:
     """A fraction among text is a measurement: as a category of its own it would hide any change."""
     label = category(value, name, declared)
-    if declared or isinstance(label, Fault):
+    if isinstance(label, Fault):
         return label
-    amount = as_float(label)
+    amount = None if declared else as_number(label)
     if amount is None or not math.isfinite(amount) or amount.is_integer():
-        return label
+        return plain_label(label)
     advice = "reset the monitor if it is a measurement, or name it in categories"
     return Fault(WRONG_TYPE, f"{name} is {shown(value)}, but has held text; {advice}")

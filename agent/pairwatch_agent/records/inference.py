@@ -4,8 +4,11 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from pairwatch.rows.layout import MAX_COLUMNS
-from pairwatch_agent.records.values import as_float, is_missing
+from pairwatch_agent.records.rejections import Fault
+from pairwatch_agent.records.values import as_number, is_missing
 
 ColumnType = int
 """`NUMBER`, `TEXT`, `DECLARED`, or the length of a vector. The values are stored in checkpoints."""
@@ -17,7 +20,7 @@ DECLARED: ColumnType = -2
 _LEAD, _LEAD_TO_STAY_TEXT = 2, 1.5
 
 Cells = Sequence[Sequence[Any]]
-"""The values of a batch of records: one sequence for each path."""
+"""The values of a batch of records: one sequence for each path. An array holds usable numbers."""
 
 
 def width(types: Sequence[ColumnType]) -> int:
@@ -37,6 +40,17 @@ def column_names(names: Sequence[str], types: Sequence[ColumnType]) -> list[str]
     return columns
 
 
+def nearly_distinct(distinct: int, values: int) -> bool:
+    """Whether text repeats too rarely to be categories. Any two samples of it would look alike."""
+    return distinct > 0.75 * values + 10
+
+
+def distinct_text(name: str) -> tuple[str, str]:
+    """What is wrong with a column of such text, and what to do."""
+    finding = f"{name} holds text that is nearly all distinct, so no change in it could show"
+    return finding, "Have it sent as a number, or leave it out; name real labels in categories"
+
+
 class SchemaInference:
     """Infers each path's column type from the votes of the records seen so far."""
 
@@ -48,7 +62,10 @@ class SchemaInference:
     def add(self, cells: Cells) -> None:
         """Count these records' votes. Missing values, and those of no usable type, abstain."""
         for votes, values in zip(self.votes, cells, strict=True):
-            votes.update(kind for kind in map(self._type_of, values) if kind is not None)
+            if isinstance(values, np.ndarray):
+                votes[NUMBER] += len(values)
+            else:
+                votes.update(kind for kind in map(self._type_of, values) if kind is not None)
 
     def winners(self, current: Sequence[ColumnType] | None = None) -> list[ColumnType]:
         """The commonest types. To replace a `current` one takes over twice its votes.
@@ -67,10 +84,12 @@ class SchemaInference:
         return types
 
     def _type_of(self, value: Any) -> ColumnType | None:
+        if isinstance(value, Fault):
+            return None
         if isinstance(value, list | tuple):
             return len(value) if 0 < len(value) <= MAX_COLUMNS else None
         if is_missing(value):
             return None
-        if as_float(value) is not None:
+        if as_number(value) is not None:
             return NUMBER
         return TEXT if self._takes_text and isinstance(value, str) else None

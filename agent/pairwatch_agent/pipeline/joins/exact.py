@@ -1,18 +1,33 @@
 """Joins in which a record has one possible partner: by key, or by its number in the arm."""
 
+import math
 from collections import OrderedDict, deque
+from collections.abc import Sequence
+from itertools import takewhile
 from typing import Any
 
 from pairwatch_agent.config.routing import Join
-from pairwatch_agent.pipeline.joins.joiner import Arrivals, Joiner, Pair, Progress, Row
+from pairwatch_agent.pipeline.joins.joiner import (
+    ARM,
+    TIME,
+    Arrivals,
+    Joined,
+    Joiner,
+    Progress,
+    table_of,
+)
+
+Row = Sequence[Any]
 
 
 class KeyJoiner(Joiner):
     """Pairs records that share a key, in order: first with first, second with second."""
 
+    overhead = 450
+
     def __init__(self, rule: Join) -> None:
         super().__init__(rule)
-        self._number = 0
+        self._number, self._watermark = 0, -math.inf
         self._queues: list[OrderedDict[int, tuple[str, float, Row]]] = [
             OrderedDict(),
             OrderedDict(),
@@ -23,21 +38,31 @@ class KeyJoiner(Joiner):
     def waiting(self) -> tuple[int, int]:
         return len(self._queues[0]), len(self._queues[1])
 
-    def add(self, arm: int, arrivals: Arrivals) -> list[Pair]:
-        pairs, others = [], self._numbers[1 - arm]
-        for key, time, row in zip(self._keys(arrivals), arrivals.times, arrivals.rows, strict=True):
-            if key in others:
-                partner = self._pop(1 - arm, key)
-                pairs.append((partner, row) if arm else (row, partner))
+    def unsettled(self) -> tuple[int, int]:
+        x, y = (
+            sum(1 for _ in takewhile(lambda r: r[1] >= self._watermark, reversed(queue.values())))
+            for queue in self._queues
+        )
+        return x, y
+
+    def add(self, arrivals: Arrivals) -> list[Joined]:
+        paired: tuple[list[Row], list[Row]] = [], []
+        arms, times = arrivals.about[:, ARM].astype(int).tolist(), arrivals.about[:, TIME].tolist()
+        records = zip(arms, self._keys(arrivals), times, arrivals.table.tolist(), strict=True)
+        for arm, key, time, row in records:
+            if key in self._numbers[1 - arm]:
+                paired[arm].append(row)
+                paired[1 - arm].append(self._pop(1 - arm, key))
             else:
                 self._push(arm, key, time, row)
-        return pairs
+        return [Joined(tuple(map(table_of, paired)))] if paired[0] else []
 
-    def on_tick(self, progress: Progress) -> list[Pair]:
+    def on_tick(self, progress: Progress) -> list[Joined]:
+        self._watermark, room = progress.watermark, self.room
         for arm, queue in enumerate(self._queues):
             while queue:
                 key, time, _ = next(iter(queue.values()))
-                if len(queue) <= self.room and not self._expired(time, progress):
+                if len(queue) <= room and not self._expired(time, progress):
                     break
                 self._pop(arm, key)
                 self.unpaired[arm] += 1
@@ -79,7 +104,7 @@ class OrderJoiner(KeyJoiner):
     """The n-th record read of one arm with the n-th of the other: all share one key."""
 
     def _keys(self, arrivals: Arrivals) -> list[str]:
-        return [""] * len(arrivals.rows)
+        return [""] * len(arrivals.table)
 
     def _expired(self, time: float, progress: Progress) -> bool:
         return progress.idle > self.rule.max_wait

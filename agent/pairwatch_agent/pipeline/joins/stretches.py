@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import isotonic_regression
 
+from pairwatch.rows.arrays import Floats
+
 Indices = NDArray[np.intp]
 ArmMask = NDArray[np.bool_]
 """True for `y`."""
@@ -43,7 +45,7 @@ def cut(arms: ArmMask, runs: int) -> list[int]:
 
 
 def neighbours(
-    arms: ArmMask, times: NDArray[np.float64], ends: list[int], rng: np.random.Generator
+    arms: ArmMask, times: Floats, ends: list[int], rng: np.random.Generator
 ) -> tuple[Indices, Indices]:
     """The indices of each pair's `x` and `y`, in order, for stretches that end at `ends`.
 

@@ -3,6 +3,9 @@
 import math
 from collections.abc import Iterable, Mapping
 
+import numpy as np
+
+from pairwatch.rows.arrays import Floats
 from pairwatch_agent.kafka.cursor import Cursor
 from pairwatch_agent.pipeline.joins.joiner import Progress
 from pairwatch_agent.records.batch import Batch
@@ -17,15 +20,16 @@ _LONGEST_HOLD = 10.0
 _MOST_AHEAD = 300.0
 
 
-def times_of(batch: Batch, now: float) -> list[float]:
+def times_of(batch: Batch, now: float) -> Floats:
     """Timestamps in seconds. One that is absent or in the future would age waiting records.
 
     It gives way to a neighbour's in its partition, which is right in a backlog too, or to now.
     """
-    times, latest = [stamp / 1000 for stamp in batch.timestamps], now + _MOST_AHEAD
-    if not times or 0 <= min(times) <= max(times) <= latest:
+    times = np.fromiter(batch.timestamps, np.int64, len(batch.timestamps)) / 1000
+    latest = now + _MOST_AHEAD
+    if not len(times) or 0 <= times.min() <= times.max() <= latest:
         return times
-    stamped = list(zip(batch.partitions, times, strict=True))
+    stamped = list(zip(batch.partitions, times.tolist(), strict=True))
     near = {partition: at for partition, at in reversed(stamped) if 0 <= at <= latest}
     for index, (partition, at) in enumerate(stamped):
         if 0 <= at <= latest:
@@ -47,7 +51,10 @@ class Watermarks:
         self.latest: Latest = {}
 
     def note(self, batch: Batch, now: float) -> None:
-        last = dict(zip(batch.partitions, times_of(batch, now), strict=True))
+        stamps = dict(zip(batch.partitions, batch.timestamps, strict=True))
+        last = {partition: stamp / 1000 for partition, stamp in stamps.items()}
+        if not all(0 <= at <= now + _MOST_AHEAD for at in last.values()):
+            last = dict(zip(batch.partitions, times_of(batch, now).tolist(), strict=True))
         self.latest.setdefault(batch.topic, {}).update({p: (at, now) for p, at in last.items()})
 
     def silence(self, topic: str, now: float) -> float:

@@ -1,0 +1,35 @@
+"""One budget in bytes for the waiting records of all pipelines in the process."""
+
+from collections.abc import Sequence
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+MAX_BYTES = 256 * 2**20
+
+_used: WeakKeyDictionary[object, int] = WeakKeyDictionary()
+
+
+def note(owner: object, used: int) -> None:
+    """Note the bytes that a pipeline holds. They are freed with it."""
+    if used:
+        _used[owner] = used
+    else:
+        _used.pop(owner, None)
+
+
+def allowance(owner: object) -> int:
+    """What the others leave, and at least an equal share. They give way at their next tick."""
+    others = [used for each, used in _used.items() if each is not owner]
+    return max(MAX_BYTES - sum(others), MAX_BYTES // (1 + len(others)))
+
+
+def ceiling(sizes: Sequence[int], allowed: int) -> float:
+    """The size to cut the largest of some queues down to, so that all of them fit.
+
+    >>> ceiling([10, 50, 80], 100)
+    45.0
+    """
+    rising = np.sort(sizes)
+    left = allowed - np.cumsum(rising) + rising
+    return float((left / np.arange(len(rising), 0, -1)).max())
