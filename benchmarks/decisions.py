@@ -3,6 +3,7 @@
 import argparse
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,13 @@ from benchmarks import report
 from pairwatch import Monitor
 from pairwatch.rows.unpaired import ArmLabels
 from tests.core.streams import ar1, coin_swapped, generators, table
+from tests.core.units import by_user, users
 
-Draw = Callable[[np.random.Generator, int], Any]
+Draw = Callable[[np.random.Generator], Any]
 ALPHA, N = 0.05, 10_000
 P50, P99 = ({"statistic": "quantile", "q": q} for q in (0.5, 0.99))
 CHECKS = {"`mean`": {"statistic": "mean"}, "p50": P50, "p99": P99}
+COMPARISONS = CHECKS | {"`superiority`": {"statistic": "superiority"}}
 LAWS = {
     "Gaussian": stats.norm(100, 10),
     "Lognormal, sigma 0.5": stats.lognorm(0.5, scale=math.exp(4)),
@@ -52,31 +55,53 @@ def one_arm(runs: int) -> None:
 
 
 def two_arms(runs: int) -> None:
-    def of(law: Any, share: float) -> Draw:
-        count = 2 * N if share == 0.5 else 4 * N
-        return lambda r, _: (law.rvs(int(count * (1 - share)), r), law.rvs(int(count * share), r))
+    def drawn(name: str, sizes: tuple[int, int]) -> Draw:
+        return lambda r: [LAWS[name].rvs(size, r) for size in sizes]
 
-    def labelled(values: np.ndarray, share: float) -> Draw:
-        return lambda r, _: (values, ArmLabels(r.random(len(values)) < share))
-
-    delays, weather = np.tile(table("flights")["dep_delay"], 8), table("weather")
+    canary, delays, weather = (19_000, 1000), table("routes")["dep_delay"], table("weather")
     rain, heat = ([weather[f"{k}_{at}"] for at in ("ewr", "jfk")] for k in ("precip", "temp"))
-    draws: dict[str, Draw] = {f"{name}, 5% in y": of(law, 0.05) for name, law in LAWS.items()}
+    draws: dict[str, Draw] = {f"{name}, 5% in y": drawn(name, canary) for name in LAWS}
     draws |= {
-        "Lognormal, sigma 2, pairs": of(LAWS["Lognormal, sigma 2"], 0.5),
-        "Poisson(20), pairs": of(LAWS["Whole numbers, Poisson(20)"], 0.5),
-        "2% buy, 5% in y": lambda r, _: [
-            (r.random(n) < 0.02) * r.lognormal(3, 1, n) for n in (38_000, 2000)
-        ],
-        "AR(1) with phi 0.8, pairs": lambda r, _: (ar1(r, N), ar1(r, N)),
-        "Flight delays, 5% in y": labelled(delays, 0.05),
-        "Hourly rain, pairs": lambda r, _: coin_swapped(r, *rain),
-        "Hourly temperatures, pairs": lambda r, _: coin_swapped(r, *heat),
+        "2% buy, 5% in y": lambda r: [(r.random(n) < 0.02) * r.lognormal(3, 1, n) for n in canary],
+        "AR(1) with phi 0.8, pairs": lambda r: (ar1(r, N), ar1(r, N)),
+        "Flight delays in order, 10% in y": lambda r: (delays, ArmLabels(r.random(12_000) < 0.1)),
+        "Hourly rain, pairs": lambda r: coin_swapped(r, *rain),
+        "Hourly temperatures, pairs": lambda r: coin_swapped(r, *heat),
     }
-    checks = CHECKS | {"`superiority`": {"statistic": "superiority"}}
-    report.heading(f"Two equal arms: runs of {runs} with a false alarm", "Data", *checks)
+    report.heading(f"Two equal arms: runs of {runs} with a false alarm", "Data", *COMPARISONS)
     for name, draw in draws.items():
-        cells = (rate(runs, lambda r, c=c, d=draw: crossed(c, *d(r, N))) for c in checks.values())
+        checks = COMPARISONS.values()
+        report.row(name, *(rate(runs, lambda r, c=c, d=draw: crossed(c, *d(r))) for c in checks))
+
+
+def units(runs: int) -> None:
+    def crosses(check: dict[str, Any], arms: Any, ids: dict[str, Any]) -> bool:
+        return by_user(arms=arms, units=ids, **check).crossings > 0
+
+    def by_route(rng: np.random.Generator) -> tuple[Any, dict[str, Any]]:
+        """Each flight of one arm is paired with one of the other, at about the same time."""
+        is_y = (rng.random(int(routes.max()) + 1) < 0.5)[routes.astype(int)]
+        count, arms = min(is_y.sum(), (~is_y).sum()), map(np.flatnonzero, (~is_y, is_y))
+        x, y = (arm[np.linspace(0, len(arm) - 1, count).astype(int)] for arm in arms)
+        return (delays[x], delays[y]), {"x_units": routes[x], "y_units": routes[y]}
+
+    routes, delays, runs = table("routes")["route"], table("routes")["dep_delay"], runs // 2
+    checks = {name: COMPARISONS[name] for name in ("`mean`", "p50", "`superiority`")}
+    checks["`mmd`"] = {"statistic": "mmd"}
+    title = f"Users with {N:,} records an arm: runs of {runs} that cross"
+    report.heading(title, "Users an arm", "`mean` without `unit`", *checks)
+    draws = {
+        f"{count:,}, {f'Zipf {power}' if power else 'equal'}": partial(
+            users, count=count, rows=N, power=power
+        )
+        for count, zipf in ((100, 0.7), (2000, 1), (20_000, 0.7))
+        for power in (0, zipf)
+    }
+    draws["Flights split by route"] = by_route
+    draws["2,000, equal, shifted by 0.2"] = partial(users, count=2000, rows=N, shift=0.2)
+    for name, draw in draws.items():
+        cells = [rate(runs, lambda r, d=draw: crossed(checks["`mean`"], *d(r)[0]))]
+        cells += [rate(runs, lambda r, c=c, d=draw: crosses(c, *d(r))) for c in checks.values()]
         report.row(name, *cells)
 
 
@@ -169,10 +194,10 @@ def stops(runs: int) -> None:
 
 
 def main() -> None:
-    tables = {table.__name__: table for table in (one_arm, two_arms, widths, stops)}
+    tables = {table.__name__: table for table in (one_arm, two_arms, units, widths, stops)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", help=f"some of {', '.join(tables)}; by default all")
-    parser.add_argument("--runs", type=int, default=400)
+    parser.add_argument("--runs", type=int, default=200)
     args = parser.parse_args()
     for name in args.tables or tables:
         tables[name](max(args.runs // 20, 1) if name == "widths" else args.runs)
