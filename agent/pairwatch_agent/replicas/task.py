@@ -1,6 +1,7 @@
 """A replica's task: one monitor on one partition, or on all where its arms may lie apart."""
 
 import time
+from collections.abc import Sequence
 
 import msgspec
 
@@ -176,7 +177,7 @@ class PartitionTask(Task[Shard]):
         self._throttle.warn(REFUSED, f"monitor {branch.name!r} skipped its first rows: {error}")
         branch.feed.discard(REFUSED)
 
-    def _updated(self, group: str, now: float) -> bool:
+    def _updated(self, group: str, now: float, times: Sequence[float]) -> bool:
         if not self._pipeline.branches[group].feed.monitor.calibrated:
             self._calibrate(group, self.state.latest())
         return False

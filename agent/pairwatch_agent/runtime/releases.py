@@ -38,7 +38,7 @@ def judged(release: Release | None, batch: Batch, now: float) -> Batch:
     if release and not release.skip_first:
         return batch
     if release is None or now < (first := release.started + release.skip_first):
-        return batch._only([])
+        return batch.only([])
     if min(stamps := batch.timestamps) >= 1000 * first:
         return batch
-    return batch._only([at for at, stamp in enumerate(stamps) if not 0 <= stamp < 1000 * first])
+    return batch.only([at for at, stamp in enumerate(stamps) if not 0 <= stamp < 1000 * first])

@@ -19,6 +19,8 @@ def why_empty(view: View, now: float) -> str:
 
 def why_stale(view: View, now: float) -> str:
     silence = span(view.silence(now))
+    if now - view.rate.time < view.definition.stale_after < view.silence(now):
+        return f"its newest record {silence} old by its timestamp"
     if view.definition.join is None:
         return f"no record accepted for {silence}"
     return f"{_silent(view, now) or f'no pair formed for {silence}'} ({_arm_counts(view)})"

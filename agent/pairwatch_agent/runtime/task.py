@@ -1,10 +1,11 @@
 """One monitor's pipeline, with its offsets in Kafka."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Generic
 
 from pairwatch_agent.kafka.cursor import Cursor, Position
+from pairwatch_agent.kafka.times import sampled_times
 from pairwatch_agent.logs import Throttle, log
 from pairwatch_agent.pipeline.counts import Counts
 from pairwatch_agent.pipeline.factory import MonitorFactory
@@ -46,6 +47,8 @@ class Task(ABC, Generic[M]):
         }
         self._watermarks = Watermarks(definition.join.max_wait if definition.join else 0)
         self._ticked_at = 0.0
+        self._newest: float | None = None
+        """The latest timestamp that has been read."""
         self._throttle = Throttle(burst=3, seconds=60)
 
     @property
@@ -87,7 +90,10 @@ class Task(ABC, Generic[M]):
         if self.factory.definition.join:
             self._watermarks.note(batch, now)
         cursor.move(batch.ends)
-        return self._catch_up(now)
+        times = sampled_times(batch, now)
+        self._newest = max(times[-1], self._newest or 0)
+        # A join may give out rows that came in earlier batches.
+        return self._catch_up(now, () if self.factory.definition.join else times)
 
     def on_tick(self, lag: Lag, now: float) -> bool:
         """Pair or drop waiting records, and retire idle groups. True as for `take`."""
@@ -121,7 +127,7 @@ class Task(ABC, Generic[M]):
         """Open a branch for each of these new groups that there is room for."""
 
     @abstractmethod
-    def _updated(self, group: str, now: float) -> bool:
+    def _updated(self, group: str, now: float, times: Sequence[float]) -> bool:
         """React to a group's new records. True if it crossed or cleared."""
 
     @abstractmethod
@@ -142,14 +148,19 @@ class Task(ABC, Generic[M]):
         for group in (WHOLE, *self.factory.checks):
             self._changed(group)
 
-    def _catch_up(self, now: float) -> bool:
+    def _catch_up(self, now: float, times: Sequence[float] = ()) -> bool:
         urgent = False
         for group in sorted(self._pipeline.touched):
+            branch = self._pipeline.branches[group]
+            if branch.last_row_at and self._newest:
+                branch.last_row_at = min(branch.last_row_at, self._newest)
             self._changed(group)
-            urgent |= self._updated(group, now)
+            urgent |= self._updated(group, now, times)
         self._pipeline.touched.clear()
         return urgent
 
     def _resume(self, counts: Counts, watermarks: Latest) -> None:
         self._pipeline.counts = counts
         self._watermarks.latest = {topic: dict(own) for topic, own in watermarks.items()}
+        stamps = (stamp for own in watermarks.values() for stamp, _ in own.values())
+        self._newest = max(stamps, default=None)

@@ -1,6 +1,6 @@
 """The immutable views that the loop publishes for other threads, and how they are built."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 
@@ -14,10 +14,11 @@ from pairwatch_agent.pipeline.feed import Feed
 from pairwatch_agent.pipeline.pipeline import WHOLE
 from pairwatch_agent.runtime.ends import Positions
 from pairwatch_agent.runtime.releases import Release
-from pairwatch_agent.runtime.timeline import Rate, Timeline
+from pairwatch_agent.runtime.timeline import Rate, RowTimes, Timeline
 
 UNREADY_SECONDS = 25
 """A loop that has published nothing for this long counts as stalled."""
+_BACKLOG_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class View:
     """Whether records have lain unread for longer than those of live traffic do."""
 
     def silence(self, now: float) -> float:
-        """Seconds since a record was accepted, or since the run began."""
+        """Seconds since the time of the newest accepted record, or since the run began."""
         return now - (self.last_observation or self.started)
 
     def is_stale(self, now: float) -> bool:
@@ -112,18 +113,28 @@ class GroupRun:
 
     def __post_init__(self) -> None:
         self._counted = self.monitor.n, self.monitor.crossings
+        self._row_times = RowTimes()
 
-    def advance(self, monitor: Monitor, last_row_at: float | None, now: float) -> None:
-        """Take in the monitor as it is after more rows."""
+    def advance(
+        self, monitor: Monitor, last_row_at: float | None, now: float, times: Sequence[float] = ()
+    ) -> None:
+        """Take in the monitor as it is after more rows, whose timestamps `times` samples.
+
+        Without a sample, the rows of a backlog are taken to have come at a steady rate.
+        """
         (rows, crossings), self._counted = self._counted, (monitor.n, monitor.crossings)
+        if monitor.n > rows:
+            self.rate, last = self.rate.plus(monitor.n - rows, now), last_row_at or now
+            first = (self.last_row_at or last) if now - last > _BACKLOG_SECONDS else last
+            self._row_times.note(rows, monitor.n, times or (first, last), self.last_row_at or 0)
         self.monitor, self.last_row_at = monitor, last_row_at
         self.crossings += monitor.crossings - crossings
-        if monitor.n > rows:
-            self.rate = self.rate.plus(monitor.n - rows, now)
 
     def stamp(self) -> Timeline:
         """Bring the timeline up to date. It takes too long to do for every batch."""
-        self.timeline = self.timeline.stamped(self.monitor, self.last_row_at or self.started)
+        last = self.last_row_at or self.started
+        self.timeline = self.timeline.stamped(self.monitor, last, self._row_times)
+        self._row_times = RowTimes()
         return self.timeline
 
     def view(

@@ -1,7 +1,7 @@
 """The task of a single agent: one monitor with its groups, read whole and judged as it goes."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import count
 
@@ -186,13 +186,13 @@ class StandaloneTask(Task[Monitor]):
         self.runs[group] = GroupRun(self.factory.of(group).empty, number, now, crossings)
         return self.runs[group]
 
-    def _updated(self, group: str, now: float) -> bool:
+    def _updated(self, group: str, now: float, times: Sequence[float]) -> bool:
         run = self.runs.get(group) or self._begin(group, self._whole.number, 0, now)
         branch, before = self._pipeline.branches[group], run.crossings
         if (monitor := branch.feed.monitor) is not run.monitor:  # The warm-up has begun again.
             empty = self.factory.of(group).empty
             run = self.runs[group] = replace(run, monitor=empty, timeline=Timeline())
-        run.advance(monitor, branch.last_row_at, now)
+        run.advance(monitor, branch.last_row_at, now, times)
         self._whole.crossings += run.crossings - before
         return bool(run.timeline.new_events(monitor))
 

@@ -15,7 +15,7 @@ _NAMED = 5
 
 
 def monitor_document(view: View, now: float) -> dict[str, Any]:
-    definition, counts = view.definition, view.counts
+    definition, counts, onset = view.definition, view.counts, view.reading.onset
     return {
         "name": definition.name,
         "topic": definition.topic,
@@ -23,6 +23,7 @@ def monitor_document(view: View, now: float) -> dict[str, Any]:
         **vars(view.reading),
         "status": view.status(now),
         "verdict": _verdict(view, now),
+        "onset_time": None if onset is None else view.timeline.time_near(onset),
         "crossings": view.crossings,
         "rejected": dict(view.counts.rejected),
         "arm_counts": dict(zip(definition.live_arms, counts.arm_records, strict=False)),
