@@ -25,6 +25,7 @@ COMMANDS = {
     "status": "show the monitors and gates of a running agent",
     "gate": "start a release on a gate, and wait for its decision",
     "reset": "discard a monitor's evidence and begin again",
+    "forget": "delete the state of a monitor or gate that has left the config",
     "migrate": "move state from an SQLite file to Kafka, for replicas",
     "replay": "run a monitor over a file",
 }

@@ -1,7 +1,8 @@
 """The tasks that this replica works on, kept in step with its partitions and with the log."""
 
 import time
-from collections.abc import Collection
+import zlib
+from collections.abc import Collection, Mapping
 
 from pairwatch_agent.config import Definition
 from pairwatch_agent.errors import StoreError
@@ -15,9 +16,14 @@ from pairwatch_agent.runtime.manager import TaskManager
 from pairwatch_agent.runtime.restoring import restore_errors
 
 
-def leads(definition: Definition, owned: Collection[PartitionId]) -> bool:
-    """Whether this replica judges the monitor, and reads all of it if it cannot be split."""
-    return (definition.topics[0], 0) in owned
+def leads(definition: Definition, owned: Collection[PartitionId], sizes: Mapping[str, int]) -> bool:
+    """Whether this replica judges the monitor, and reads all of it if it cannot be split.
+
+    The name picks one partition of its topic, so the consumer group spreads this work too.
+    """
+    if not (size := sizes.get(topic := definition.topics[0])):
+        return False
+    return (topic, zlib.crc32(definition.name.encode()) % size) in owned
 
 
 class Assignment(TaskManager[tuple[str, int], PartitionTask]):
@@ -26,7 +32,9 @@ class Assignment(TaskManager[tuple[str, int], PartitionTask]):
     def __init__(self, source: Source, store: StateLog) -> None:
         super().__init__(source)
         self._store = store
-        self._followed: tuple[object, object] = (None, None)
+        self._followed: tuple[object, ...] = ()
+        self.led: frozenset[str] = frozenset()
+        """The monitors that this replica judges."""
 
     @property
     def durable_at(self) -> float:
@@ -42,13 +50,16 @@ class Assignment(TaskManager[tuple[str, int], PartitionTask]):
                     slowest[topic, partition] = min(offset, slowest.get((topic, partition), offset))
         return {tp: offset for tp, offset in slowest.items() if offset != OLDEST}
 
-    def follow(self, states: States, owned: frozenset[PartitionId]) -> None:
+    def follow(
+        self, states: States, owned: frozenset[PartitionId], sizes: Mapping[str, int]
+    ) -> None:
         """Make and drop tasks. What a dropped one had not saved, the new owner reads again."""
-        if self._followed[0] is states and self._followed[1] is owned:
+        if self._followed and self._followed[0] is states and self._followed[1:] == (owned, sizes):
             return
+        self.led = frozenset(n for n, own in states.items() if leads(own.definition, owned, sizes))
         tasks = {}
         for name, state in states.items():
-            numbers = [0] * leads(state.definition, owned)
+            numbers = [0] * (name in self.led)
             if state.definition.per_partition:
                 numbers = sorted(p for topic, p in owned if topic in state.definition.topics)
             for number in numbers if state.placed else ():
@@ -60,7 +71,7 @@ class Assignment(TaskManager[tuple[str, int], PartitionTask]):
                     task.adopt(state.factory)
                 tasks[name, number] = task
         self.assign(tasks, [topic for own in states.values() for topic in own.definition.topics])
-        self._followed = states, owned
+        self._followed = states, owned, dict(sizes)
 
     def consume(self) -> bool:
         """Work through one poll. Nothing is urgent, since a replica's tasks never judge."""
@@ -68,7 +79,7 @@ class Assignment(TaskManager[tuple[str, int], PartitionTask]):
             super().consume()
         except StoreError as error:  # A batch may be half counted.
             self.failed(f"going back to the last checkpoint, since {error}")
-            self.tasks, self._followed = {}, (None, None)
+            self.tasks, self._followed = {}, ()
         return False
 
     def save(self) -> None:
@@ -94,5 +105,5 @@ class Assignment(TaskManager[tuple[str, int], PartitionTask]):
             self.save()
             self._store.wait(lambda: not any(t.saving for t in self.tasks.values()), seconds / 2)
             self.tasks = {key: t for key, t in self.tasks.items() if t.follow(t.state.latest())}
-        self._followed = None, None
+        self._followed = ()
         return not any(task.unsaved_since for task in self.tasks.values())

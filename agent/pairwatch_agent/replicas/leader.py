@@ -4,11 +4,10 @@ import time
 from collections.abc import Collection
 
 from pairwatch import StateError
-from pairwatch_agent.kafka.metadata import ClusterMetadata, PartitionId
+from pairwatch_agent.kafka.metadata import ClusterMetadata
 from pairwatch_agent.logs import Throttle
 from pairwatch_agent.replicas import manifests
 from pairwatch_agent.replicas.aggregator import Aggregator
-from pairwatch_agent.replicas.assignment import leads
 from pairwatch_agent.replicas.monitor_state import MANIFEST, MonitorState, States
 from pairwatch_agent.replicas.store.state_log import StateLog
 from pairwatch_agent.runtime.restoring import restore_errors
@@ -18,7 +17,7 @@ _BUDGET_SECONDS = 0.25
 
 
 class LeaderJobs:
-    """The jobs that go with a partition 0. Each is safe if two replicas do it at once."""
+    """The jobs that go with owning a partition. Each is safe if two replicas do it at once."""
 
     def __init__(self, store: StateLog, from_latest: bool, gather: float = 0.0) -> None:
         """A merge waits `gather` seconds for more checkpoints, since each is a large write."""
@@ -30,7 +29,10 @@ class LeaderJobs:
         self._collect_due = 0.0
         self._throttle = Throttle(burst=1, seconds=60)
 
-    def do(self, states: States, owned: Collection[PartitionId], metadata: ClusterMetadata) -> None:
+    def do(
+        self, states: States, led: Collection[str], tidies: bool, metadata: ClusterMetadata
+    ) -> None:
+        """Judge the monitors that are `led`; and collect garbage, if this replica `tidies`."""
         now = time.monotonic()
         tidying = now >= self._collect_due
         for name, state in states.items():
@@ -42,7 +44,7 @@ class LeaderJobs:
                 )
             elif not state.placed:
                 self._create(state, metadata)
-            elif leads(state.definition, owned) and (
+            elif name in led and (
                 self._settled.get(name) is not state or (tidying and state.definition.grouping)
             ):
                 self._queue.setdefault(name, now + self._gather)
@@ -56,7 +58,7 @@ class LeaderJobs:
                     self._judge(state, metadata)
         if tidying:
             self._collect_due = now + _COLLECT_SECONDS
-            if (self._store.topic, 0) in owned:
+            if tidies:
                 new = [d for n, d in states.items() if d.exists and self._collected.get(n) is not d]
                 self._store.collect_garbage([dead for state in new for dead in state.dead()])
                 self._collected = dict(states)

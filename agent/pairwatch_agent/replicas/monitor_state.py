@@ -7,6 +7,7 @@ from typing import TypeVar
 
 import msgspec
 
+from pairwatch import StateError
 from pairwatch.shards.merger import ShardMerger
 from pairwatch.shards.shard import Calibration
 from pairwatch_agent import stored
@@ -109,8 +110,27 @@ class MonitorState:
     def totals_name(self) -> str:
         return f"{self.manifest.epoch}/totals"
 
+    def idle_name(self, number: int, deadline: int, token: str) -> str:
+        return f"{self.manifest.epoch}/idle/{number}/{deadline}-{token}"
+
+    @staticmethod
+    def idle_deadline(name: str) -> int:
+        return int(name.rpartition("/")[2].partition("-")[0])
+
     def checkpoint(self, number: int) -> schema.PartitionCheckpoint | None:
-        return self._read(self.checkpoint_name(number), schema.PartitionCheckpoint)
+        """A task's checkpoint. Its `shards` include the idle ones."""
+        own = self._read(name := self.checkpoint_name(number), schema.PartitionCheckpoint)
+        if own is None or not own.idle:
+            return own
+        if "whole" not in (memo := self.namespace[name].memo):
+            shards = dict(own.shards)
+            for group, key in own.idle.items():
+                if (shard := self._read(key, schema.ShardCheckpoint)) is None:
+                    raise StateError(f"its record {key!r} is missing")
+                shards[group] = shard
+            memo["whole"] = msgspec.structs.replace(own, shards=shards)
+        whole: schema.PartitionCheckpoint = memo["whole"]
+        return whole
 
     def checkpoints(self) -> dict[int, schema.PartitionCheckpoint]:
         """Every task's checkpoint, of whatever run, by the task's number."""
@@ -178,15 +198,20 @@ class MonitorState:
         """The values of epochs, groups and runs that the manifest has left behind for good."""
         manifest = self.manifest
         runs = dict(entry.version for entry in manifest.groups.values())
+        idle = {name for own in self.checkpoints().values() for name in (own.idle or {}).values()}
 
         def is_dead(epoch: str, kind: str, number: str = "", run: str = "") -> bool:
+            if int(epoch) == manifest.epoch and kind == "idle":
+                return self.version(self.checkpoint_name(number)) >= self.idle_deadline(run)
             if int(epoch) != manifest.epoch or kind not in ("fit", "verdict"):
                 return int(epoch) < manifest.epoch
             if int(number) not in runs:
                 return int(number) < manifest.next_group_id
             return kind == "fit" and int(run) < runs[int(number)]
 
-        others = (entry for name, entry in self.namespace.items() if name != MANIFEST)
+        others = (
+            entry for name, entry in self.namespace.items() if name != MANIFEST and name not in idle
+        )
         return [entry.id for entry in others if is_dead(*entry.id.name.split("/"))]
 
     def _read(self, name: str, kind: type[_Record]) -> _Record | None:

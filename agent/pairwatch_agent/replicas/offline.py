@@ -4,10 +4,12 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
+import msgspec
 from msgspec.structs import replace
 
 from pairwatch import StateError
 from pairwatch.errors import NewerStateError
+from pairwatch_agent import stored
 from pairwatch_agent.config import Config
 from pairwatch_agent.errors import StoreError, UserError
 from pairwatch_agent.kafka.clients import Clients
@@ -67,6 +69,34 @@ def reset(
             _replace_manifest(factory, store)
         else:
             manifests.amend(state, next_run)
+
+
+def forget(config: Config, name: str) -> set[str]:
+    """Delete a monitor's values, and give the names of all monitors that the topic held."""
+    with restore_errors(name), restored_log(config) as store:
+        names = {own for own, values in store.entries.items() if own and values}
+        if name in names:
+            _delete(store, name)
+        return names
+
+
+def _delete(store: StateLog, name: str) -> None:
+    """The manifest first leaves all else behind and then goes last, so any step can be cut off."""
+    if entry := store.namespace(name).get(MANIFEST):
+        try:
+            manifest = stored.read(entry.value(), Manifest, msgspec.msgpack.decode)
+        except NewerStateError:
+            raise
+        except StateError:
+            pass  # Nothing can go on from a damaged one.
+        else:
+            value = msgspec.msgpack.encode(replace(manifest, epoch=manifest.epoch + 1))
+            store.won(store.propose(name, MANIFEST, entry.id.version, value))
+    for kept in (MANIFEST, None):
+        store.collect_garbage([own.id for key, own in store.namespace(name).items() if key != kept])
+        store.sync()
+    if store.namespace(name):
+        raise UserError(f"a replica still runs {name!r}: reload them all, and try again")
 
 
 def _replace_manifest(factory: MonitorFactory, store: StateLog) -> None:

@@ -43,6 +43,8 @@ class Replica(Runtime):
         gather = min(_interval(config, config) / 10, 1.0)
         self._jobs = LeaderJobs(store, config.kafka.from_latest, gather)
         self._member = Membership(config.kafka, lambda: self._own.flush(_HAND_OVER_SECONDS))
+        self._sizes: dict[str, int] = {}
+        """How many partitions each topic had when Kafka last told."""
         self._restored = self._notifies = False
         self._loaded = self._jobs_due = time.monotonic()
         super().__init__(config, self._own, KafkaBlobStore(store))
@@ -84,7 +86,9 @@ class Replica(Runtime):
             # This only saves work: a task that begins from an outdated checkpoint stores nothing.
             with suppress(StoreError):
                 self._store.sync(_HAND_OVER_SECONDS / 2)
-        self._own.follow(self._cache.states(), self._member.owned)
+        known = self._own.source.metadata.topics
+        self._sizes |= {topic: len(partitions) for topic, partitions in known.items()}
+        self._own.follow(self._cache.states(), self._member.owned, self._sizes)
         return True
 
     def _judge(self) -> None:
@@ -92,7 +96,8 @@ class Replica(Runtime):
             states, metadata = self._cache.states(), self._own.source.metadata
             # A monitor that begins at the latest offsets needs those of now.
             fresh = metadata if metadata.began > self._loaded else ClusterMetadata()
-            self._jobs.do(states, self._member.owned, fresh)
+            tidies = (self._store.topic, 0) in self._member.owned
+            self._jobs.do(states, self._own.led, tidies, fresh)
             self._notifies = all(state.exists for state in states.values())
             self._jobs_due = due(began, _JOB_SECONDS, rest=1)
 

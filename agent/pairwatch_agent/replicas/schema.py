@@ -81,6 +81,8 @@ class PartitionCheckpoint(Stored, frozen=True, kw_only=True):
     """The records that are in no shard."""
     watermarks: Latest = field(default_factory=dict, name="clock")
     shards: dict[str, ShardCheckpoint] = field(default_factory=dict, name="shares")
+    idle: dict[str, str] | UnsetType = UNSET
+    """By group, the name of the value that holds a shard which has long been unchanged."""
 
 
 class MergedState(Stored, frozen=True, kw_only=True):

@@ -17,6 +17,7 @@ from pairwatch_agent.pipeline.factory import MonitorFactory
 from pairwatch_agent.pipeline.pipeline import WHOLE
 from pairwatch_agent.records.rejections import REFUSED
 from pairwatch_agent.replicas import calibrating, manifests, schema
+from pairwatch_agent.replicas.idle import IdleShards
 from pairwatch_agent.replicas.monitor_state import MonitorState
 from pairwatch_agent.replicas.schema import GroupEntry, PartitionCheckpoint, ShardCheckpoint
 from pairwatch_agent.replicas.store.state_log import PendingWrite
@@ -83,12 +84,14 @@ class PartitionTask(Task[Shard]):
         for group in self._pipeline.branches.keys() - self._saved.keys():
             branch, entry = self._pipeline.branches[group], self._entries[group]
             self._saved[group] = shard_checkpoint(branch, entry, self._version + 1)
+        idle = self._idle.names(self.state, self._saved, self._version + 1)
         checkpoint = PartitionCheckpoint(
             run=self._run,
             positions=self.positions(),
             counts=self._pipeline.counts,
             watermarks=self._watermarks.latest,
-            shards=self._saved,
+            shards={group: own for group, own in self._saved.items() if group not in idle},
+            idle=idle or msgspec.UNSET,
         )
         self._proposed, self._proposed_at = checkpoint.positions, self.unsaved_since
         self._changed_at, value = None, msgspec.msgpack.encode(checkpoint)
@@ -105,6 +108,7 @@ class PartitionTask(Task[Shard]):
         self._run = manifest.run
         self._entries = {group: manifest.groups[group] for group in self._pipeline.branches}
         self._saved: dict[str, ShardCheckpoint] = {}
+        self._idle = IdleShards(self.number, {})
 
     def _begin(self, positions: dict[str, Position]) -> None:
         """Begin a run. What was written after the reset belongs to it, however late we heard."""
@@ -119,6 +123,7 @@ class PartitionTask(Task[Shard]):
     def _restore(self, checkpoint: PartitionCheckpoint) -> None:
         self._open(checkpoint.positions)
         self._resume(checkpoint.counts, checkpoint.watermarks)
+        self._idle = IdleShards(self.number, checkpoint.idle or {})
         state, pipeline = self.state, self._pipeline
         for group, saved in checkpoint.shards.items():
             branch, entry = pipeline.open(group), state.manifest.groups.get(group)
@@ -207,6 +212,7 @@ class PartitionTask(Task[Shard]):
 
     def _changed(self, group: str) -> None:
         self._saved.pop(group, None)
+        self._idle.changed(group)
         self._changed_at = self._changed_at or time.monotonic()
 
 

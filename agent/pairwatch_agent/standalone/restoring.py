@@ -1,4 +1,4 @@
-"""Tasks from stored checkpoints, and the reset of one while no agent runs."""
+"""Tasks from stored checkpoints, and resetting or deleting one while no agent runs."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -50,6 +50,19 @@ def reset_offline(
             store.save(task.checkpoints())
         except StoreError as error:
             raise UserError(str(error)) from None
+
+
+def forget(path: Path, name: str) -> set[str]:
+    """Delete a monitor with its groups, and give the names of all that the file held."""
+    if not path.exists():
+        return set()
+    with open_store(path) as store:
+        owners = {row: row.partition("/")[0] for row in store.load()}
+        try:
+            store.delete(row for row in owners if owners[row] == name)
+        except StoreError as error:
+            raise UserError(str(error)) from None
+    return set(owners.values())
 
 
 def _resume(factory: MonitorFactory, saved: Mapping[str, Checkpoint]) -> StandaloneTask:

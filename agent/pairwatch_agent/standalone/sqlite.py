@@ -60,6 +60,12 @@ class SqliteStore:
                 row = name, msgspec.json.encode(meta).decode(), monitor
                 self._connection.execute(_INSERT, (*row, _checksum(*row)))
 
+    def delete(self, names: Iterable[str]) -> None:
+        """Remove all of these rows or none. Raises StoreError."""
+        with self._turn, _writing(self._path, self._connection):
+            for name in names:
+                self._connection.execute("DELETE FROM checkpoints WHERE name = ?", [name])
+
     def _verified(self, name: str, meta: str, monitor: bytes, checksum: str) -> Checkpoint:
         if not isinstance(monitor, bytes) or checksum != _checksum(name, meta, monitor):
             raise _damaged(self._path, f"monitor {name!r} fails its checksum")

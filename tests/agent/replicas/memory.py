@@ -73,14 +73,14 @@ class Actor:
     def judge(self, state=None):
         """Once from this state, or else from the log until all is said."""
         for _ in range(1 if state else 3):
-            self._jobs.do({"m": state or self.state()}, {("t", 0)}, EMPTY)
+            self._jobs.do({"m": state or self.state()}, {"m"}, False, EMPTY)
 
-    def read(self, partition, records, settle=False, save=True):
-        """Go on from the log with the partition's records, all from offset 0, and save.
+    def read(self, partition, records, task=None, settle=False, save=True):
+        """Go on from the log, or a task, with the partition's records, all from offset 0, and save.
 
         With `settle`, time then passes until no record waits.
         """
-        task = PartitionTask(self.state(), partition)
+        task = task or PartitionTask(self.state(), partition)
         task.cursors["t"].move({partition: task.cursors["t"].offsets.get(partition, 0)})
         raw = [json.dumps(record).encode() for record in records]
         now, size = time.time(), len(raw)
@@ -95,7 +95,7 @@ class Actor:
     def start(self):
         """Read from the log all that a starting replica reads."""
         self.views()
-        Assignment(None, self.store).follow({"m": self.state()}, frozenset({("t", 0)}))
+        Assignment(None, self.store).follow({"m": self.state()}, frozenset({("t", 0)}), {"t": 1})
 
     def tidy(self):
         self.store.collect_garbage(self.state().dead())
