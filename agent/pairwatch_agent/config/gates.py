@@ -11,8 +11,8 @@ from pairwatch_agent.config.start import Start
 from pairwatch_agent.errors import UserError
 
 RELEASE_KEYS = ("skip_first", "min_duration", "ignore_warnings", "token", "token_file")
-IGNORABLE = ("dependence", "drift", "reference", "units")
-"""The kinds of warning that make an interval too narrow, but leave a check `within`."""
+IGNORABLE = ("dependence", "drift", "reference", "units", "unpaired")
+"""The kinds of warning that leave a check `within`, and that no other setting is sure to end."""
 _STALE_AFTER = 60
 
 

@@ -82,6 +82,8 @@ def _without_records(release: Release, checks: Mapping[str, View], now: float) -
     if (left := release.started + release.skip_first - now) > 0 and release.skip_first:
         return f"Waiting out skip_first, which has {span(left)} to go."
     for name, view in checks.items():
+        if view.reading.n == 0 and view.reading.doubts:
+            return None  # The warning tells more.
         if view.reading.n == 0:
             cause = why_empty(view, now)
             if release.skip_first and view.counts.filtered and not any(view.counts.arm_records):

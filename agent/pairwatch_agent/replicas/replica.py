@@ -21,7 +21,7 @@ from pairwatch_agent.replicas.store.blobs import KafkaBlobStore
 from pairwatch_agent.replicas.store.state_log import StateLog
 from pairwatch_agent.replicas.view_cache import ViewCache
 from pairwatch_agent.runtime.ends import Positions
-from pairwatch_agent.runtime.loop import Runtime, due, outcome
+from pairwatch_agent.runtime.loop import Runtime, outcome
 from pairwatch_agent.runtime.releases import Release
 from pairwatch_agent.runtime.restoring import check_unchanged
 from pairwatch_agent.runtime.views import Snapshot, View
@@ -99,7 +99,8 @@ class Replica(Runtime):
             tidies = (self._store.topic, 0) in self._member.owned
             self._jobs.do(states, self._own.led, tidies, fresh)
             self._notifies = all(state.exists for state in states.values())
-            self._jobs_due = due(began, _JOB_SECONDS, rest=1)
+            now = time.monotonic()
+            self._jobs_due = max(began + _JOB_SECONDS, now + (now - began))
 
     def _metadata_for_reset(self, needed: bool) -> ClusterMetadata:
         """A task that hears of a reset late goes back to these ends."""

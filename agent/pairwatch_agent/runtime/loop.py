@@ -28,8 +28,9 @@ T = TypeVar("T")
 PUBLISH_SECONDS = 0.18
 BEHIND_SECONDS = 10.0
 """Live traffic is read well within this, though the ends of topics are asked for only so often."""
-# With very many monitors, chores are spaced out until each takes a fifth of the time at most.
-_REST_PER_CHORE = 4
+# With very many groups, chores are spaced out until each takes a fifth of the time at most, and
+# a twentieth where that puts it off by no more than a few seconds.
+_REST_PER_CHORE, _LONG_REST_PER_CHORE, _LONG_REST_SECONDS = 4, 19, 3.0
 _METADATA_SECONDS = 5.0
 _REFUSED = "the config was not reloaded, and nothing has changed"
 
@@ -259,10 +260,11 @@ class Runtime(ABC):
         self._publish_due = due(began, PUBLISH_SECONDS)
 
 
-def due(began: float, interval: float, rest: float = _REST_PER_CHORE) -> float:
+def due(began: float, interval: float) -> float:
     """When to repeat a chore that has just ended."""
-    now = time.monotonic()
-    return max(began + interval, now + rest * (now - began))
+    took = (now := time.monotonic()) - began
+    rest = max(_REST_PER_CHORE * took, min(_LONG_REST_PER_CHORE * took, _LONG_REST_SECONDS))
+    return max(began + interval, now + rest)
 
 
 def outcome(future: Future[T], seconds: float) -> T:

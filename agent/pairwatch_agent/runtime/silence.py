@@ -7,7 +7,7 @@ def why_empty(view: View, now: float) -> str:
     counts = view.counts
     if view.definition.join and any(counts.arm_records):
         silent = _silent(view, now)
-        return f"no pair has formed{f', with {silent}' if silent else ' yet'} ({_arm_counts(view)})"
+        return f"no {_row(view)} has formed{f', with {silent}' if silent else ' yet'} ({_arm_counts(view)})"
     if not counts.rejected:
         if counts.filtered:
             return f"every record was filtered out ({counts.filtered:,} so far)"
@@ -23,7 +23,7 @@ def why_stale(view: View, now: float) -> str:
         return f"its newest record {silence} old by its timestamp"
     if view.definition.join is None:
         return f"no record accepted for {silence}"
-    return f"{_silent(view, now) or f'no pair formed for {silence}'} ({_arm_counts(view)})"
+    return f"{_silent(view, now) or f'no {_row(view)} formed for {silence}'} ({_arm_counts(view)})"
 
 
 def span(seconds: float) -> str:
@@ -31,6 +31,10 @@ def span(seconds: float) -> str:
         if seconds >= 2 * size:
             return f"{seconds // size:.0f} {unit}"
     return f"{seconds:.0f} s"
+
+
+def _row(view: View) -> str:
+    return "pair" if view.definition.records_per_row == 2 else "row"
 
 
 def _silent(view: View, now: float) -> str:

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import count
+from itertools import count, filterfalse
 
 import msgspec
 
@@ -44,6 +44,7 @@ class StandaloneTask(Task[Monitor]):
             self._begin(check, self._whole.number, 0, self._whole.started)
         self.unsaved = {WHOLE, *factory.checks}
         """The groups that have changed since the last checkpoint."""
+        self._retire_due = 0.0
         self._group_views: dict[str, View] = {}
         self._views: dict[str, View] = {}
 
@@ -101,7 +102,7 @@ class StandaloneTask(Task[Monitor]):
 
     def adopt(self, factory: MonitorFactory) -> None:
         super().adopt(factory)
-        self._group_views, self._views = {}, {}
+        self._group_views, self._views, self._retire_due = {}, {}, 0.0
 
     def views(self) -> dict[str, View]:
         """The monitor by its name, then each group by its own; or a gate's checks."""
@@ -182,7 +183,7 @@ class StandaloneTask(Task[Monitor]):
 
     def _begin(self, group: str, number: int, crossings: int, now: float) -> GroupRun:
         taken = set(self._row_ids.values())
-        self._row_ids[group] = next(row_id for row_id in count() if row_id not in taken)
+        self._row_ids[group] = next(filterfalse(taken.__contains__, count()))
         self.runs[group] = GroupRun(self.factory.of(group).empty, number, now, crossings)
         return self.runs[group]
 
@@ -197,12 +198,13 @@ class StandaloneTask(Task[Monitor]):
         return bool(run.timeline.new_events(monitor))
 
     def _retire(self, lag: Lag, now: float) -> None:
-        if self.factory.definition.grouping is None:
+        if (grouping := self.factory.definition.grouping) is None or now < self._retire_due:
             return
         idle = {
             group: now - max(branch.last_record_at, self.runs[group].started)
             for group, branch in self._pipeline.branches.items()
         }
+        self._retire_due = now + max(grouping.retire_after - max(idle.values(), default=0), 0)
         all_read = not any(lagging(cursor, lag) for cursor in self.cursors.values())
         for group in to_retire(self.factory.definition, idle, self._status, all_read):
             self._close(group)

@@ -82,7 +82,7 @@ def _verdict(view: View, now: float) -> str:
     if view.gate and view.release is None:
         return "No data: its gate has had no release."
     if view.reading.n == 0:
-        return f"No data: {why_empty(view, now)}."
+        return f"No data: {why_empty(view, now)}. {view.reading.warning or ''}".rstrip()
     if view.groups is None:
         own = view.definition
         sentence = verdict(view.reading, own.settings, view.columns, own.arms)

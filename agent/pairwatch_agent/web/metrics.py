@@ -37,7 +37,7 @@ _PER_MONITOR: tuple[tuple[Kind, str, str, Callable[[View], float | None]], ...] 
         Gauge,
         "waiting_records",
         "Records that wait for a partner.",
-        lambda v: v.counts.waiting if v.definition.join else None,
+        lambda v: v.counts.waiting if v.definition.join or v.groups is not None else None,
     ),
     (Gauge, "groups", "Groups held.", lambda v: None if v.groups is None else len(v.groups)),
     (Counter, "observations", "Records accepted since the last reset.", lambda v: v.reading.n),
