@@ -86,7 +86,7 @@ class Runtime(ABC):
 
     def fresh_metadata(self, seconds: float) -> ClusterMetadata:
         """Wait for the topics' ends as they are after the call. Raises StoreError."""
-        return self._manager.source.fresh_metadata()
+        return self._manager.source.fresh_metadata(seconds)
 
     def sync(self, seconds: float) -> None:
         """Wait until `snapshot` holds what other replicas have stored. Raises StoreError."""

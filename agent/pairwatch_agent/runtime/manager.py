@@ -49,12 +49,16 @@ class TaskManager(Generic[K, T]):
 
     def _tick(self) -> bool:
         """Let tasks pair what has waited, and pause the topics that have run ahead."""
-        tasks = [task for task in self.tasks.values() if task.needs_ticks]
-        lag = self.source.lag(self.cursors) if tasks and self.source.up else {}
-        now = time.time()
-        urgent = [task for task in tasks if task.on_tick(lag, now)]
+        now, source = time.time(), self.source
+        # Each goes by its own lag, since another monitor may be far behind in the same topic.
+        lags = {
+            task: source.lag({t: [own] for t, own in task.cursors.items()}) if source.up else {}
+            for task in self.tasks.values()
+            if task.tick_due(now)
+        }
+        urgent = [task for task, lag in lags.items() if task.on_tick(lag, now)]
         paused, awaited = set[str](), set[str]()
-        for ahead, behind in filter(None, (task.topic_to_pause(lag, now) for task in tasks)):
+        for ahead, behind in filter(None, (t.topic_to_pause(lag, now) for t, lag in lags.items())):
             # Monitors that wait for each other's topics must not stop both.
             if ahead not in awaited and behind not in paused:
                 paused.add(ahead)

@@ -51,10 +51,13 @@ class Task(ABC, Generic[M]):
         """The latest timestamp that has been read."""
         self._throttle = Throttle(burst=3, seconds=60)
 
-    @property
-    def needs_ticks(self) -> bool:
+    def tick_due(self, now: float) -> bool:
         """Whether `on_tick` has anything to do."""
-        return bool(self.factory.definition.join or self.factory.definition.grouping)
+        definition = self.factory.definition
+        if not (definition.join or definition.grouping):
+            return False
+        crowded = definition.join and max(self._pipeline.fullest()) >= _CROWDED
+        return bool(crowded) or abs(now - self._ticked_at) >= _TICK_SECONDS
 
     def adopt(self, factory: MonitorFactory) -> None:
         """Take a definition that differs only in what leaves the evidence valid."""
@@ -97,11 +100,7 @@ class Task(ABC, Generic[M]):
 
     def on_tick(self, lag: Lag, now: float) -> bool:
         """Pair or drop waiting records, and retire idle groups. True as for `take`."""
-        if not self.needs_ticks:
-            return False
-        join = self.factory.definition.join
-        crowded = join and max(self._pipeline.fullest()) >= _CROWDED
-        if not crowded and abs(now - self._ticked_at) < _TICK_SECONDS:
+        if not self.tick_due(now):
             return False
         self._ticked_at = now
         self._pipeline.on_tick(self._watermarks.progress(self.cursors.values(), lag, now), now)
