@@ -38,7 +38,8 @@ def test_idle_groups_are_not_written_again_and_lose_nothing():
         actor.tidy()
 
     def idle_values():
-        return sum("/idle/" in name for name in actor.state().namespace)
+        values = Actor(actor.store.records, actor.factory).state().namespace
+        return sum("/idle/" in name for name in values)
 
     actor.judge()
     for _ in range(IDLE_CHECKPOINTS + 2):
