@@ -1,13 +1,14 @@
 """Merging a monitor's shards and testing their sum. Each merge builds on the last in the log."""
 
 import time
+from collections import defaultdict
 
 from msgspec.structs import replace
 
 from pairwatch.shards.merger import ShardMerger
 from pairwatch.shards.shard import Shard
 from pairwatch_agent.kafka.metadata import ClusterMetadata
-from pairwatch_agent.pipeline.counts import Counts
+from pairwatch_agent.pipeline.counts import Counts, total
 from pairwatch_agent.replicas import calibrating, manifests
 from pairwatch_agent.replicas.monitor_state import MANIFEST, MonitorState
 from pairwatch_agent.replicas.schema import GroupEntry, MergedState, ShardCheckpoint, Totals
@@ -25,9 +26,14 @@ class Aggregator:
         self._state, self._manifest, self._now = state, state.manifest, time.time()
         checkpoints = state.checkpoints().items()
         self._checkpoints = {at: own for at, own in checkpoints if own.run == state.manifest.run}
-        self._total = Counts()
-        for own in self._checkpoints.values():
-            self._total = sum((s.counts for s in own.shards.values()), self._total + own.counts)
+        self._outside = total(own.counts for own in self._checkpoints.values())
+        """The records that are in no shard."""
+        self._shards: dict[str, dict[int, ShardCheckpoint]] = defaultdict(dict)
+        for number, own in self._checkpoints.items():
+            for group, shard in own.shards.items():
+                self._shards[group][number] = shard
+        inside = (shard.counts for own in self._shards.values() for shard in own.values())
+        self._total = total((self._outside, *inside))
         self.settled = True
         """Whether the log was already up to date."""
 
@@ -35,8 +41,8 @@ class Aggregator:
         """Propose whatever is out of date."""
         state = self._state
         for group, entry in self._manifest.groups.items():
-            found = ((at, own.shards.get(group)) for at, own in self._checkpoints.items())
-            saved = {at: s for at, s in found if s and s.group_version == entry.version}
+            found = self._shards[group].items()
+            saved = {at: own for at, own in found if own.group_version == entry.version}
             basis, old = self._basis(entry, saved), state.merged(entry)
             if old is None or old.basis != basis:
                 self.settled = False
@@ -91,9 +97,9 @@ class Aggregator:
         run.advance(merger.monitor, last_row_at or None, self._now)
         counts = self._total
         if state.definition.grouping or state.definition.checks:
-            counts = sum((own.counts for own in saved.values()), entry.inherited)
+            counts = total((entry.inherited, *(own.counts for own in saved.values())))
         if state.definition.checks:
-            counts = sum((own.counts for own in self._checkpoints.values()), counts)
+            counts += self._outside
         last_record_at = max((own.last_record_at for own in saved.values()), default=0.0)
         merged = merged_state(run, merger, types, counts, last_record_at)
         if state.definition.checks:

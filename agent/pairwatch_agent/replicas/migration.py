@@ -76,11 +76,11 @@ def _move(task: StandaloneTask, meta: CheckpointMeta, store: StateLog) -> str | 
     for group, entry in manifest.groups.items():
         # The rows so far go to the merger, and the shard begins with none.
         own = factory.of(group)
-        branch = Branch(group, own.new_feed(Shard(own.empty)), definition.join)
+        branch = Branch.of(definition, group, own.new_feed(Shard(own.empty)))
         branch.restore(task.group_checkpoint(group).branch)
-        if branch.joiner and definition.per_partition:
+        if definition.join and definition.per_partition:
             # A waiting record does not tell which partition it came from.
-            dropped += sum(branch.joiner.waiting)
+            dropped += branch.counts().waiting
             branch.abandon()
         shards[group] = shard_checkpoint(branch, entry, 1)
         if not definition.checks:

@@ -6,8 +6,8 @@ from pairwatch_agent.runtime.views import View
 def why_empty(view: View, now: float) -> str:
     counts = view.counts
     if view.definition.join and any(counts.arm_records):
-        silent = _silent(view, now)
-        return f"no {_row(view)} has formed{f', with {silent}' if silent else ' yet'} ({_arm_counts(view)})"
+        cause = f", with {silent}" if (silent := _silent(view, now)) else " yet"
+        return f"no {_row(view)} has formed{cause} ({_arm_counts(view)})"
     if not counts.rejected:
         if counts.filtered:
             return f"every record was filtered out ({counts.filtered:,} so far)"

@@ -61,12 +61,10 @@ class Task(ABC, Generic[M]):
 
     def adopt(self, factory: MonitorFactory) -> None:
         """Take a definition that differs only in what leaves the evidence valid."""
-        self.factory, self._pipeline.definition = factory, factory.definition
+        self.factory = factory
+        self._pipeline.adopt(factory.definition)
         if join := factory.definition.join:
             self._watermarks.max_wait = join.max_wait
-            for branch in self._pipeline.branches.values():
-                if branch.joiner:
-                    branch.joiner.rule = join
 
     def positions(self) -> dict[str, Position]:
         return {topic: Position(c.offsets, c.topic_id) for topic, c in self.cursors.items()}
@@ -137,7 +135,7 @@ class Task(ABC, Generic[M]):
         """Only a task that sees the whole topic can tell that a group is idle."""
         return
 
-    def _new_feed(self, group: str = WHOLE) -> Feed[M]:
+    def _new_feed(self, group: str) -> Feed[M]:
         factory = self.factory.of(group)
         return factory.new_feed(self._empty(factory))
 

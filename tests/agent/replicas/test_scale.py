@@ -25,7 +25,7 @@ def test_idle_groups_are_not_written_again_and_lose_nothing():
     rng = np.random.default_rng(0)
     actor = Actor([], factory(statistic="variance", x="x", group_by="g"))
     actor.judge()
-    records = [{"g": at % 40, "x": x} for at, x in enumerate(rng.normal(size=8000).tolist())]
+    records = [{"g": at % 30, "x": x} for at, x in enumerate(rng.normal(size=6000).tolist())]
     task, written = actor.read(0, records), []
 
     def step(group):
@@ -45,14 +45,14 @@ def test_idle_groups_are_not_written_again_and_lose_nothing():
     for _ in range(IDLE_CHECKPOINTS + 2):
         step(0)
     assert written[-1] < written[0] / 8
-    assert idle_values() == 39
+    assert idle_values() == 29
     step(1)
-    assert idle_values() == 38
+    assert idle_values() == 28
     successor = Actor(actor.store.records, actor.factory)
-    records += [{"g": at, "x": 1.0} for at in range(40)]
+    records += [{"g": at, "x": 1.0} for at in range(30)]
     successor.read(0, records)
     successor.judge()
-    for group in (0, 1, 39):
+    for group in (0, 1, 29):
         own = np.array([record["x"] for record in records if record["g"] == group])
         reading = successor.views()[f"m/{group}"].reading
         assert (reading.n, reading.estimate) == (len(own), pytest.approx(own.var(ddof=1)))
