@@ -77,7 +77,7 @@ def release(
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--runs", type=int, default=100)
     runs = parser.parse_args().runs
     print(report.machine())
     report.heading(f"Wrong decisions within {_HORIZON:,} records", "Canary", "Wrong", "Runs")

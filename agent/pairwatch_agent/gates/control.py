@@ -12,7 +12,7 @@ from pairwatch_agent.runtime.releases import Release
 
 # Argo Rollouts and Flagger give up on a request after 10 seconds.
 START_SECONDS = 4.0
-CONFIRM_SECONDS = 6.0
+CONFIRM_SECONDS = 8.0
 _JOIN_SECONDS = 2.0
 _LOOK_SECONDS = 0.02
 _ATTEMPTS = 3
