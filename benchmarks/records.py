@@ -14,6 +14,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from itertools import cycle, islice
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,9 @@ from opentelemetry.proto.trace.v1.trace_pb2 import TracesData
 
 from benchmarks import report
 from pairwatch_agent.cli.run import tune_gc
+from pairwatch_agent.records import paths, projection
+from pairwatch_agent.records.formats.decoder import Formats
+from pairwatch_agent.records.shapes import Shape
 from tests.support.agent import RunningAgent, write_config
 from tests.support.kafka import RealKafka
 from tests.support.records import Service, otlp_proto
@@ -39,7 +43,8 @@ OTHERS = {f"id{at}": "long" for at in range(5)} | {
 }
 ON_SPANS = {"statistic": "mean", "x": "duration_ms"}
 ON_SPANS |= {"arm": "resource.service.version", "arms": ["1", "2"]}
-OF_ONE_ROUTE = 'filter = { "attributes.http.route" = "/cart" }'
+ROUTE = "attributes.http.route"
+OF_ONE_ROUTE = f'filter = {{ "{ROUTE}" = "/cart" }}'
 
 Runner = tuple[int, Callable[[], float]]
 """A process's id, and a function that says how many records it has read."""
@@ -75,24 +80,40 @@ def agent(
             yield running.process.pid, read
 
 
-def bare_loop(settings: dict[str, Any], topic: str, by_route: bool, seen: Any) -> None:
-    """Only consumes, parses and takes the monitor's fields into lists, until it is killed."""
+def by_hand(messages: list[Any], by_route: bool) -> None:
+    """Parse with OpenTelemetry's class, and take the monitor's fields into lists."""
+    durations, versions, routes = [], [], []
+    for message in messages:
+        for batch in TracesData.FromString(message.value()).resource_spans:
+            version = text_of(batch.resource.attributes, "service.version")
+            for scope in batch.scope_spans:
+                for span in scope.spans:
+                    durations.append((span.end_time_unix_nano - span.start_time_unix_nano) / 1e6)
+                    versions.append(version)
+                    if by_route:
+                        routes.append(text_of(span.attributes, "http.route"))
+
+
+def by_formats(messages: list[Any], by_route: bool) -> None:
+    """The same lists, as the agent gets them."""
+    wanted = [paths.parse(text) for text in (ON_SPANS["x"], ON_SPANS["arm"], *[ROUTE] * by_route)]
+    formats = Formats({}, {}, Path())
+    formats.fields["t"] = projection.union(path.fields for path in wanted)
+    formats.shapes["t"] = Shape(format="otlp")
+    while messages:
+        batch, taken = formats.batch("t", messages)
+        messages = messages[taken:]
+        for path in wanted:
+            path.pluck(batch.values)
+
+
+def bare_loop(settings: dict[str, Any], topic: str, take: Callable[..., None], seen: Any) -> None:
+    """Only consumes and calls `take`, until it is killed."""
     tune_gc()  # as the agent does
     consumer = Consumer(settings)
     consumer.assign([TopicPartition(topic, p, OFFSET_BEGINNING) for p in range(PARTITIONS)])
     while True:
-        messages, durations, versions, routes = consumer.consume(100, 0.1), [], [], []
-        for message in messages:
-            for batch in TracesData.FromString(message.value()).resource_spans:
-                version = text_of(batch.resource.attributes, "service.version")
-                for scope in batch.scope_spans:
-                    for span in scope.spans:
-                        durations.append(
-                            (span.end_time_unix_nano - span.start_time_unix_nano) / 1e6
-                        )
-                        versions.append(version)
-                        if by_route:
-                            routes.append(text_of(span.attributes, "http.route"))
+        take(messages := consumer.consume(100, 0.1))
         seen.value += len(messages)
 
 
@@ -104,13 +125,13 @@ def text_of(attributes: Any, key: str) -> str | None:
 
 
 @contextmanager
-def bare(kafka: RealKafka, topic: str, by_route: bool) -> Iterator[Runner]:
+def bare(kafka: RealKafka, topic: str, take: Callable[..., None]) -> Iterator[Runner]:
     spawn = multiprocessing.get_context("spawn")
     settings = kafka.properties(
         group_id="bare", fetch_queue_backoff_ms=10, enable_auto_commit=False
     )
     seen = spawn.RawValue("q")
-    (process := spawn.Process(target=bare_loop, args=(settings, topic, by_route, seen))).start()
+    (process := spawn.Process(target=bare_loop, args=(settings, topic, take, seen))).start()
     try:
         os.kill(process.pid, signal.SIGSTOP)
         yield process.pid, lambda: seen.value
@@ -173,7 +194,7 @@ def avro(kafka: RealKafka, count: int) -> None:
 
 def otlp(kafka: RealKafka, spans: int) -> None:
     report.heading(
-        "OTLP in Protobuf: CPU for each span, µs", "Fields", "Agent", "Bare loop", "Speed", "Target"
+        "OTLP in Protobuf: CPU for each span, µs", "What", "Ours", "Bare loop", "Speed", "Target"
     )
     tags = {"http.request.method": "GET", "url.scheme": "https", "url.path": "/cart/7"}
     tags |= {"http.route": "/cart", "http.response.status_code": 200, "server.port": 8443}
@@ -192,10 +213,13 @@ def otlp(kafka: RealKafka, spans: int) -> None:
         more = f'{filtering}\n[topics.{topic}]\nformat = "otlp"'
         with (
             agent(kafka, ON_SPANS | {"topic": topic}, count, more) as first,
-            bare(kafka, topic, bool(filtering)) as second,
+            bare(kafka, topic, partial(by_formats, by_route=bool(filtering))) as second,
+            bare(kafka, topic, partial(by_hand, by_route=bool(filtering))) as third,
         ):
-            ours, loop = (cost / SPANS_IN_A_RECORD for cost in race([first, second], count))
-        report.row(name, f"{ours:.1f}", f"{loop:.1f}", report.against(loop / ours, 0.5))
+            whole, taking, loop = np.divide(race([first, second, third], count), SPANS_IN_A_RECORD)
+        for part, ours in (("parsing and taking the fields", taking), ("the whole agent", whole)):
+            row = f"{ours:.1f}", f"{loop:.1f}", report.against(loop / ours, 0.5)
+            report.row(f"{name}: {part}", *row)
 
 
 def main() -> None:
