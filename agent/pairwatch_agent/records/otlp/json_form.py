@@ -1,6 +1,6 @@
 """OTLP's JSON, decoded to objects that read like its Protobuf messages."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import msgspec
@@ -78,8 +78,14 @@ def convert(value: Any) -> _Traces:
     return _Traces(()) if value == {} else msgspec.convert(value, _Traces, strict=False)
 
 
-def attribute(spans: Sequence[_Span], name: str) -> list[Any]:
-    return [next((plain(p.value) for p in s.attributes if p.key == name), None) for s in spans]
+def columns(spans: Sequence[_Span], names: Collection[str]) -> dict[str, list[Any]]:
+    """For each name, that attribute of every span."""
+    found: dict[str, list[Any]] = {name: [None] * len(spans) for name in names}
+    for at, span in enumerate(spans):
+        for pair in span.attributes:
+            if pair.key in found:
+                found[pair.key][at] = pair.value.string_value or plain(pair.value)
+    return found
 
 
 def attributes(span: _Span) -> dict[str, Any]:

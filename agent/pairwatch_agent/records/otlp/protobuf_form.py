@@ -4,7 +4,7 @@ A span's attributes are declared as a map to bytes. That is the same on the wire
 and values, and it lets Protobuf find a name without Python looking at the others.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cache
 from typing import Any
 
@@ -35,10 +35,14 @@ def holds_spans(traces: Any) -> bool:
     return all(s.start_time_unix_nano or s.end_time_unix_nano for s in firsts)
 
 
-def attribute(spans: Sequence[Any], name: str) -> list[Any]:
-    encoded = [span.attributes.get(name) for span in spans]
-    known = {data: _value(data) for data in set(encoded)}
-    return list(map(known.__getitem__, encoded))
+def columns(spans: Sequence[Any], names: Collection[str]) -> dict[str, list[Any]]:
+    """For each name, that attribute of every span."""
+    maps, found = [span.attributes for span in spans], {}
+    for name in names:
+        encoded = [own[name] if name in own else None for own in maps]  # noqa: SIM401 (slower)
+        known = {data: _value(data) for data in set(encoded)}
+        found[name] = list(map(known.__getitem__, encoded))
+    return found
 
 
 def attributes(span: Any) -> dict[str, Any]:

@@ -121,16 +121,18 @@ class _Projection:
         self.kind = projection.struct_of(fields)
         self._sources = [_source(key) for key in sorted(fields)]
         self._shared = {name for head, name in self._sources if head == "resource"}
-        self.reads_attributes = any(head == "attributes" for head, _ in self._sources)
+        self._own = {name for head, name in self._sources if head == "attributes" and name}
+        self.reads_attributes = bool(self._own)
 
     def rows(self, form: Any, spans: Sequence[Any], resource: Any) -> Iterable[Any]:
         shared = mapping(pair for pair in resource if pair.key in self._shared)
+        own = form.columns(spans, self._own) if self._own else {}
         columns: list[Iterable[Any]] = []
         for head, name in self._sources:
             if head in _COLUMNS and not name:
                 columns.append(_COLUMNS[head](spans))
             elif head == "attributes" and name:
-                columns.append(form.attribute(spans, name))
+                columns.append(own[name])
             else:
                 columns.append(repeat(shared.get(name) if head == "resource" else None, len(spans)))
         return map(self.kind, *columns)
