@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
@@ -113,7 +113,7 @@ class Trial:
         self.config.write_text((_CONFIG + releases.GATE).format(token=TOKEN, **values))
         self.replicas: list[Replica] = []
         self._spares: list[Replica] = []
-        self.allowed = self.sent = 0
+        self.session, self.allowed, self.sent = session, 0, 0
         self._lag = re.compile(rf'consumer_lag\{{partition="(\d+)",topic="{self.topic}"')
         self._background = ThreadPoolExecutor(1)
         self._repair = self._background.submit(lambda: None)
@@ -136,14 +136,15 @@ class Trial:
             gated.start()
             self.stack.callback(gated.ending.set)
             self.stack.callback(self._background.shutdown)  # Or it could start a broker afterwards.
-            for done, kind in enumerate(self.rng.permutation(kinds).tolist(), 1):
+            for done, kind in enumerate(self._schedule(kinds), 1):
                 if kind in BROKER_FAULTS:
                     self._repaired()
                 self.allowed = records * done // len(kinds)
                 self._watch(self.rng.uniform(0.1, 0.6))
                 getattr(self, f"_{kind}")()
                 outcome.faults[kind] += 1
-                self._steady()
+                if kind != "stutter":
+                    self._steady()
                 stamp = time.strftime("%H:%M:%S", time.gmtime())
                 print(f"{stamp} {done}/{len(kinds)} {kind}: {self.sent:,} sent", file=sys.stderr)
             self._repaired()
@@ -158,6 +159,21 @@ class Trial:
         outcome.setbacks += gated.problems
         outcome.written, outcome.left = _size(self.client, state)
         return outcome
+
+    def _schedule(self, kinds: list[str]) -> Iterator[str]:
+        """In a seeded order, but while brokers are in repair, faults of replicas go first."""
+        left = self.rng.permutation(kinds).tolist()
+        while left:
+            ready = (k for k in left if k not in BROKER_FAULTS or self._repair.done())
+            left.remove(kind := next(ready, left[0]))
+            yield kind
+
+    def _stutter(self) -> None:
+        """A pause that may or may not outlast the session. The next fault follows at once."""
+        sleeper = self.replicas[self.rng.integers(REPLICAS)]
+        sleeper.pause(True)
+        time.sleep(self.rng.uniform(0.1, 1.2) * self.session)
+        sleeper.pause(False)
 
     def _kill(self) -> None:
         self.replicas.pop(self.rng.integers(REPLICAS)).kill()
@@ -278,7 +294,7 @@ class Trial:
     def _until(self, done: Callable[[], bool], what: str) -> None:
         deadline = time.monotonic() + 240
         while not done():
-            time.sleep(0.2)
+            time.sleep(0.3)
             for replica in self.replicas:
                 if replica.process.poll() is not None or time.monotonic() > deadline:
                     raise RuntimeError(f"waiting for {what}:\n{replica.log.read_text()[-4000:]}")

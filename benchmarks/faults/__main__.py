@@ -20,21 +20,15 @@ from benchmarks import report
 from benchmarks.faults import Trial
 from tools import kafka
 
-SHARES = {
-    "quorum": 0.01,
-    "rolling": 0.015,
-    "freeze": 0.025,
-    "broker": 0.05,
-    "join": 0.25,
-    "kill": 0.25,
-}
-"""Of the faults, and at least one of each. The rest are pauses."""
+SHARES = {"quorum": 0.01, "rolling": 0.01, "freeze": 0.02, "broker": 0.03}
+SHARES |= {"join": 0.1, "kill": 0.15, "pause": 0.15}
+"""Of the faults, and at least one of each. The rest are stutters."""
 BROKER = {"log.cleaner.backoff.ms": "500", "group.min.session.timeout.ms": "1000"}
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--records", type=int, default=2_000_000)
+    parser.add_argument("--records", type=int, default=1_000_000)
     parser.add_argument("--faults", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--session", type=float, default=3, help="the session timeout, in seconds")
@@ -44,7 +38,7 @@ def main() -> int:
         sys.exit(problem)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     kinds = [kind for kind, share in SHARES.items() for _ in range(round(share * args.faults) or 1)]
-    kinds += ["pause"] * (args.faults - len(kinds))
+    kinds += ["stutter"] * (args.faults - len(kinds))
     with tempfile.TemporaryDirectory(prefix="pairwatch-faults-") as scratch, ExitStack() as stack:
         (folder := args.keep or Path(scratch)).mkdir(exist_ok=True)
         cluster = kafka.Cluster(folder, [kafka.free_port() for _ in range(3)], BROKER)

@@ -40,7 +40,7 @@ class Releases(threading.Thread):
         try:
             while not self.ending.is_set():
                 self._release(f"r{self.decisions.total()}", good=self._rng.random() < 0.5)
-                self.ending.wait(2)
+                self.ending.wait(10)
         except Exception as error:
             self.problems.append(f"the releases ended early: {error!r}")
 
