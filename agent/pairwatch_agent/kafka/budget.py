@@ -1,5 +1,7 @@
 """The bytes that fetched records may take in one process, until they are counted."""
 
+import time
+
 from confluent_kafka import Message
 
 HELD_BYTES = 192 * 2**20
@@ -8,9 +10,12 @@ QUEUE_BYTES = 16 * 2**20
 """For each consumer's queue in librdkafka, which stops fetching once it holds more."""
 FETCH_BYTES = 32 * 2**10
 """Of one answer from a broker. librdkafka inflates all of it at once, zstd up to 8,000-fold."""
+DISTANT_FETCH_BYTES = 2**20
 BATCH_BYTES = 8 * 2**20
 BATCH_RECORDS = 5000
 _BYTES_BESIDE_VALUE = 300
+_PACE_SECONDS = 20.0
+_SLOW_BYTES_PER_SECOND = 50 * 2**20
 
 
 def weight(messages: list[Message]) -> int:
@@ -22,3 +27,28 @@ def weight(messages: list[Message]) -> int:
 def batch_size(messages: list[Message]) -> int:
     """How many messages like these make a batch."""
     return max(min(BATCH_BYTES * len(messages) // weight(messages), BATCH_RECORDS), 1)
+
+
+class Pace:
+    """Tells whether small fetches are what keeps a consumer behind, as on a distant cluster.
+
+    Records that inflate greatly keep it waiting too, but they bring many bytes.
+    """
+
+    def __init__(self) -> None:
+        self.too_slow = False
+        self._restart()
+
+    def note(self, behind: bool, waited: float, size: int) -> None:
+        """Take one poll: whether there is more to fetch, its seconds, and the bytes it gave."""
+        self._waited += waited
+        self._size += size
+        seconds = time.monotonic() - self._began
+        if behind and seconds >= _PACE_SECONDS:
+            few = 0 < self._size < _SLOW_BYTES_PER_SECOND * seconds
+            self.too_slow = few and self._waited > seconds / 2
+        if not behind or seconds >= _PACE_SECONDS:
+            self._restart()
+
+    def _restart(self) -> None:
+        self._began, self._waited, self._size = time.monotonic(), 0.0, 0

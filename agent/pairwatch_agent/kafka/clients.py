@@ -21,10 +21,7 @@ _UNLESS_SET: list[dict[str, Any]] = [
     {"reconnect.backoff.ms": 100, "reconnect.backoff.max.ms": 2000},
 ]
 """Properties that depend on each other, so a user who sets one gets none of its group."""
-_BUFFERS: list[dict[str, Any]] = [
-    {"queued.max.messages.kbytes": budget.QUEUE_BYTES // 1024},
-    dict.fromkeys(("fetch.max.bytes", "max.partition.fetch.bytes"), budget.FETCH_BYTES),
-]
+_FETCH_SIZES = ("fetch.max.bytes", "max.partition.fetch.bytes")
 _MOST_LEARNT = 20
 
 
@@ -65,6 +62,7 @@ class Clients:
     def __init__(self, config: KafkaConfig) -> None:
         self._config, self._relay = config, _Relay()
         self._learnt: list[str] = []
+        self._fetch_bytes = budget.FETCH_BYTES
         self.reads_committed = config.properties["isolation.level"].lower() == "read_committed"
 
     def learn(self, brokers: Iterable[tuple[str, int]]) -> None:
@@ -79,11 +77,21 @@ class Clients:
 
     def reading_consumer(self) -> Consumer:
         """A consumer whose buffers keep to the budget, unless the user has sized them."""
-        own = self._unless_set(_BUFFERS)
+        queue = {"queued.max.messages.kbytes": budget.QUEUE_BYTES // 1024}
+        own = self._unless_set([queue, dict.fromkeys(_FETCH_SIZES, self._fetch_bytes)])
         if "fetch.max.bytes" in own:
             # It limits only what is sent, but librdkafka wants it no larger than a fetch.
-            own["message.max.bytes"] = budget.FETCH_BYTES
+            own["message.max.bytes"] = self._fetch_bytes
         return self.consumer(**own)
+
+    def enlarge_fetches(self) -> bool:
+        """Have later consumers fetch more at a time. False if that is settled already."""
+        settled = any(key in self._config.properties for key in _FETCH_SIZES)
+        if settled or self._fetch_bytes == budget.DISTANT_FETCH_BYTES:
+            return False
+        self._fetch_bytes = budget.DISTANT_FETCH_BYTES
+        log.info("Kafka's answers are too slow for small fetches; asking for 1 MiB at a time")
+        return True
 
     def admin(self) -> AdminClient:
         # It is a producer inside, and those make a topic by asking about it.

@@ -27,12 +27,13 @@ class Lane:
     cursors: CursorsByTopic = field(default_factory=dict)
     spent: float = 0.0
     """The seconds that the loop has given to its batches."""
-    gave_at: dict[str, float] = field(default_factory=dict)
-    """When each topic last gave a batch."""
+    gave_at: float = float("-inf")
+    empty: bool = True
+    """Whether its last poll gave no batch."""
 
 
 class Lanes:
-    """Up to three lanes: for monitors that are live, behind, and far behind others of their topic.
+    """Up to three lanes: for monitors that are live, behind, and far behind the others.
 
     Monitors that all stand alike share one lane, and each record is then decoded once.
     """
@@ -42,7 +43,6 @@ class Lanes:
         self._lane_of: dict[Cursor, Lane] = {}
         self._standings: dict[tuple[str, str], int] = {}
         self._served: Lane | None = None
-        self._served_at = 0.0
 
     def __iter__(self) -> Iterator[Lane]:
         return iter(self._lanes)
@@ -59,17 +59,13 @@ class Lanes:
 
     def place(self, cursors: Sequence[Cursor], highs: Highs) -> None:
         """Give each cursor its lane, by how far its monitor is from these ends."""
-        lags: defaultdict[str, defaultdict[str, int]] = defaultdict(lambda: defaultdict(int))
+        lags: defaultdict[tuple[str, str], int] = defaultdict(int)
         for cursor in cursors:
             ends, offsets = highs.get(cursor.topic, {}), cursor.offsets or {}
-            lags[cursor.topic][cursor.name] += sum(
+            lags[cursor.topic, cursor.name] += sum(
                 max(end - offsets.get(p, 0), 0) for p, end in ends.items() if cursor.covers(p)
             )
-        self._standings = {
-            (topic, name): standing
-            for topic, own in lags.items()
-            for name, standing in self._rank(topic, own).items()
-        }
+        self._standings = self._rank(lags)
         present = sorted(set(self._standings.values()) or {_LIVE})
         while len(self._lanes) < len(present):
             self._lanes.append(Lane(self._new_reader(), spent=self._lanes[0].spent))
@@ -84,6 +80,7 @@ class Lanes:
         """Give a lane a new consumer, which reads on from the cursors."""
         close_later(lane.reader.close)
         old, lane.reader = lane.reader, self._new_reader()
+        lane.reader.room = old.room
         for topic in lane.cursors:
             lane.reader.release(topic)
         lane.reader.silent = {tp: old.silent[tp] for tp in old.silent.keys() & old.assigned}
@@ -91,13 +88,15 @@ class Lanes:
     def poll(self, highs: Highs, paused: Collection[str]) -> list[Batch]:
         """Batches of the lane that has had the least time. Only its cursors are then `due`."""
         if self._served:
-            self._served.spent += time.monotonic() - self._served_at
+            self._served.spent += time.monotonic() - self._served.gave_at
         order, self._served = sorted(self._lanes, key=lambda lane: lane.spent), None
         for lane in order:
             seconds = POLL_SECONDS if len(order) == 1 else SHORT_POLL_SECONDS * (lane is order[-1])
-            if batches := lane.reader.poll(highs, paused, seconds):
-                self._served, self._served_at = lane, time.monotonic()
-                lane.gave_at |= {batch.topic: self._served_at for batch in batches}
+            batches = lane.reader.poll(highs, paused, seconds)
+            lane.empty = not batches
+            if batches:
+                self._served = lane
+                lane.gave_at = time.monotonic()
                 for other in order:
                     other.spent = max(other.spent, lane.spent)  # An idle lane saves up no time.
                     for batch in batches:
@@ -106,15 +105,15 @@ class Lanes:
                 return batches
         return []
 
-    def _rank(self, topic: str, lags: Mapping[str, int]) -> dict[str, int]:
+    def _rank(self, lags: Mapping[tuple[str, str], int]) -> dict[tuple[str, str], int]:
         """A monitor that is behind stays so until it has caught up, or it would come and go."""
         behind = {
-            name: lag
-            for name, lag in lags.items()
-            if lag > (0 if self._standings.get((topic, name)) else BEHIND_RECORDS)
+            key: lag
+            for key, lag in lags.items()
+            if lag > (0 if self._standings.get(key) else BEHIND_RECORDS)
         }
         far = _FAR_BEHIND_TIMES * (min(behind.values(), default=0) + BEHIND_RECORDS)
-        ranks = {name: _FAR_BEHIND if lag > far else _BEHIND for name, lag in behind.items()}
+        ranks = {key: _FAR_BEHIND if lag > far else _BEHIND for key, lag in behind.items()}
         return dict.fromkeys(lags, _LIVE) | ranks
 
     def _fill(self, lane_of: dict[Cursor, Lane]) -> None:

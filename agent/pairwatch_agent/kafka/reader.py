@@ -61,6 +61,7 @@ class Reader:
         """When each topic last stopped being fetched, on the monotonic clock."""
         self._draining: set[str] = set()
         self._ever_started: set[str] = set()
+        self.pace = budget.Pace()
         self._poll_records = _FIRST_POLL_RECORDS
         self.made_at = self._fetched_at = time.monotonic()
 
@@ -71,6 +72,11 @@ class Reader:
     @property
     def fetching(self) -> set[str]:
         return {topic for topic, _ in self._fetched.keys() - self._held_back.keys()}
+
+    @property
+    def stuck(self) -> Collection[str]:
+        """The topics whose next messages are paused or await a schema."""
+        return self._buffer.stuck.keys()
 
     def may_start(self, topic: str, fetched_at: float) -> bool:
         """Whether the cursors, and metadata of that time, tell where to read the topic from."""
@@ -94,7 +100,7 @@ class Reader:
     def poll(self, highs: Highs, paused: Collection[str], seconds: float) -> list[Batch]:
         """At most one batch for each topic."""
         if not self._buffer.flowing(paused):
-            self._fetch(highs, {*paused, *self._buffer.stuck}, seconds)
+            self._fetch(highs, {*paused, *self.stuck}, seconds)
         for topic, polls in self._id_check.passed(self._ids, hurry=self._crowded).items():
             if polls is None:
                 self.release(topic)
@@ -188,7 +194,9 @@ class Reader:
 
     def _consume(self, highs: Highs, seconds: float) -> dict[str, list[Message]]:
         """The next messages by topic. It asks for few until it knows that they are small."""
+        began = time.monotonic()
         messages = self._consumer.consume(self._poll_records, seconds)
+        waited = time.monotonic() - began
         full, faulty = len(messages) == self._poll_records, []
         if messages:
             self._poll_records = min(budget.batch_size(messages), 8 * self._poll_records)
@@ -197,6 +205,9 @@ class Reader:
             messages = [message for message in messages if not message.error()]
         groups = by_topic(messages, self._ever_started)
         self._note_progress(highs, full)
+        behind = any(at < highs.get(t, {}).get(p, 0) for (t, p), at in self._fetched.items())
+        flowing = behind and max(self.silent.values(), default=0) < PATIENCE_SECONDS / 2
+        self.pace.note(flowing, waited, budget.weight(messages))
         for topic in groups:
             self.errors.pop(topic, None)
         for name in {message.topic() or "" for message in faulty if self._lost(message)}:

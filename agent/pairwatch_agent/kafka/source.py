@@ -99,6 +99,9 @@ class Source:
             self.refresh()
         if self._stalls.is_due():
             self._look_for_stalls()
+        if any(lane.reader.pace.too_slow for lane in self._lanes):
+            for lane in self._lanes if self._clients.enlarge_fetches() else ():
+                self._lanes.renew(lane)
         metadata = self._poller.latest
         if metadata is None or metadata is self._metadata:
             return False

@@ -50,7 +50,7 @@ class Stalls:
         troubles = {
             tp: waits.get(tp[0], cause)
             for lane, lag in lags.items()
-            for tp, cause in self._unread(lane, lag, paused)
+            for tp, cause in self._unread(lane, lag, waits, paused)
         }
         renewed = [lane for lane in lags if self._is_hopeless(lane, now)]
         for topic, known in partitions.items():
@@ -62,12 +62,16 @@ class Stalls:
         return renewed
 
     def _unread(
-        self, lane: Lane, lags: Mapping[PartitionId, int], paused: Collection[str]
+        self,
+        lane: Lane,
+        lags: Mapping[PartitionId, int],
+        waits: Collection[str],
+        paused: Collection[str],
     ) -> Iterator[tuple[PartitionId, str]]:
-        """A partition that waits while its topic goes on only has later records than the others."""
-        reader = lane.reader
+        """While its lane gives other records, a partition that is fetched only awaits its turn."""
+        reader, dry = lane.reader, lane.empty and lane.gave_at < self._looked_at
         for (topic, p), lag in lags.items():
-            idle = lane.gave_at.get(topic, float("-inf")) < self._looked_at
+            idle = dry or topic in waits or topic in reader.stuck
             unfetched = reader.silent.get((topic, p), 0) > _LOOK_SECONDS
             unfetched |= (topic, p) not in reader.assigned
             if lag and (idle or unfetched) and topic not in paused:

@@ -3,6 +3,7 @@
 import sys
 import time
 from datetime import UTC, datetime
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -114,6 +115,32 @@ def test_monitors_that_catch_up_hold_up_no_live_one_and_each_counts_all_once(kaf
         kafka.send(topic, [backlog + 8000])
         for name, first in {"slow": 0, "nearly": backlog - 8000, "live": backlog}.items():
             assert sorted(tap.got(backlog + 8001 - first, name)) == [*range(first, backlog + 8001)]
+
+
+@pytest.mark.parametrize(
+    ("behind", "waited", "size", "too_slow"),
+    [(True, 0.9, 10**6, True), (False, 0.9, 10**6, False), (True, 0.2, 10**6, False)]
+    + [(True, 0.9, size, False) for size in (0, 10**9)],
+    ids=["distant", "live", "busy", "away", "inflating"],
+)
+def test_only_a_distant_cluster_gets_larger_fetches(monkeypatch, behind, waited, size, too_slow):
+    clock = SimpleNamespace(monotonic=lambda: clock.now, now=0)
+    monkeypatch.setattr(budget, "time", clock)
+    pace = budget.Pace()
+    for clock.now in range(1, 60):
+        pace.note(behind, waited, size)
+    assert pace.too_slow == too_slow
+
+
+def test_nothing_is_lost_or_repeated_when_fetches_grow(kafka):
+    topic = kafka.topic(partitions=1)
+    kafka.send(topic, range(50_000), batch_num_messages=500)
+    with Tap(kafka.address, topic) as tap:
+        tap.got(1)
+        (lane,) = tap.source._lanes
+        (first := lane.reader).pace.too_slow = True
+        assert tap.got(50_000) == list(range(50_000))
+        assert lane.reader is not first
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limit on a process's data")
