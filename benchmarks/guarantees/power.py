@@ -26,7 +26,8 @@ def stops(runs: int) -> None:
         total = max(int(runs * part), 1)
         found = [stop("mmd", *draw(rng, N), **settings) for rng in generators(total, 23)]
         late = np.quantile(found, 0.9, method="higher")
-        report.row(name, total, *(f"{n:,.0f}" for n in (np.median(found), np.mean(found), late)))
+        figures = np.median(found), np.mean(found), late
+        report.row(name, total, *(f"{n:,.0f}" if n <= N else "not all crossed" for n in figures))
 
     report.heading("Pairs until `mmd` crosses", "Case", "Runs", "Median", "Mean", "9 in 10 by")
     martingale = {"boundary": "martingale", "start": 20, "bandwidth": 1}
