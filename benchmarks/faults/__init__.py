@@ -257,9 +257,10 @@ class Trial:
         return replica
 
     def _covered(self, by_all: bool = False) -> bool:
-        held = [self._lag.findall(r.get("/metrics")) for r in self.replicas if not r.paused]
-        numbers = [number for own in held for number in own]
-        return len(numbers) == len(set(numbers)) == PARTITIONS and (all(held) or not by_all)
+        shown = [replica.get("/metrics") for replica in self.replicas if not replica.paused]
+        numbers = [number for text in shown for number in self._lag.findall(text)]
+        busy = all("consumer_lag{" in text for text in shown)  # if only with the gate's topic
+        return len(numbers) == len(set(numbers)) == PARTITIONS and (busy or not by_all)
 
     def _steady(self) -> None:
         self.replicas += [self._start() for _ in range(REPLICAS - len(self.replicas))]
