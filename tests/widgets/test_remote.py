@@ -43,7 +43,7 @@ def test_names_and_messages_stay_text(stage, attach):
     view.reset_control.button.click()
     stage.answer = 503, {}, json.dumps({"error": HOSTILE}).encode()
     shows(view, f"Not live: {HOSTILE}")
-    assert f"records of {HOSTILE} 1,234" in text(view)
+    assert f"Records: 1,234 of {HOSTILE}" in text(view)
     assert f"Reset {HOSTILE}" in text(view)
     assert "<img" not in markup(view)
 

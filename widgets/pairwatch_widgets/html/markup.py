@@ -18,7 +18,8 @@ _DOUBTS = {
     "unread": "unread values",
     "recent": "recent change",
     "keys": "repeated keys",
-    "units": "heavy units",
+    "units": "uneven units",
+    "unpaired": "unpaired records",
 }
 """A badge for each kind of doubt. Any other kind is shown as "warning"."""
 

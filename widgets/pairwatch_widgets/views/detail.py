@@ -93,15 +93,7 @@ def _title(report: Report) -> Html:
 
 
 def _summary(report: Report, details: Details) -> Html:
-    figures = list(chart.figures(markup.labels(report), details))
-    counts = (report.arm_counts or {}).items()
-    figures += [(f"records of {arm}", f"{n:,}") for arm, n in counts if n != report.n]
-    unused = {
-        "waiting": report.waiting,
-        "unpaired": sum(report.unpaired.values()),
-        "rejected": sum(report.rejected.values()),
-    }
-    figures += [(label, f"{n:,}") for label, n in unused.items() if n]
+    figures = chart.figures(markup.labels(report), details)
     tiles = (tag("div", "", tag("div", "muted", label), tag("b", "", n)) for label, n in figures)
     doubts = (
         join(tag("b", "", finding), " ", advice) for finding, advice in chart.warnings(report)
@@ -125,6 +117,10 @@ def _notes(report: Report, history: History, details: Details) -> Iterator[Html]
     elif report.crossings > sum(event.kind == "crossed" for event in history.events[-_EVENTS:]):
         notes.append(f"Crossings in all, earlier runs included: {report.crossings:,}.")
     notes += chart.notes(markup.labels(report), details)
+    counts = [f"{n:,} of {arm}" for arm, n in (report.arm_counts or {}).items() if n != report.n]
+    unused = {"waiting": report.waiting, "unpaired": sum(report.unpaired.values())}
+    if counts := counts + [f"{n:,} {label}" for label, n in unused.items() if n]:
+        notes.append(f"Records: {', '.join(counts)}.")
     if reasons := [f"{n:,} {reason}" for reason, n in sorted(report.rejected.items()) if n]:
         notes.append(f"Rejected records: {', '.join(reasons)}.")
     return (tag("li", "", note) for note in notes)

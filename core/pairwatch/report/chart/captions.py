@@ -74,6 +74,9 @@ def notes(labels: Labels, details: Details) -> Iterator[str]:
         yield "It is the test of the tails that crossed: a few extreme rows barely move the line."
     elif reading.crossed_at and holds_null:
         yield "The band still holds the null: the test can be sharper, and a crossing is kept."
+    elif reading.crossed_at and details.limits and low is not None and high is not None:
+        if low <= details.limits[1] and high >= details.limits[0]:
+            yield "The band reaches back inside the limits now, but a crossing is kept."
     if labels.is_distance and (reading.estimate or 0) < 0:
         yield "The estimate is unbiased, so it can fall below 0."
     if details.percentiles and not reading.is_rate:

@@ -90,7 +90,7 @@ def spectrum(details: Details, labels: Labels) -> list[Panel]:
     legend = {"first": "leading", "second": "pooled"}
     charts = [
         ("Spectrum", values[: max(10, lead + 2)], None),
-        ("Share of SAGE's alpha", (*shares, max(1 - sum(shares), 0)), percent),
+        ("Share of alpha", (*shares, max(1 - sum(shares), 0)), percent),
     ]
     if labels.settings.get("weights") == "joint":
         charts, legend, lead = charts[:1], {"first": "under one joint level"}, len(charts[0][1])
