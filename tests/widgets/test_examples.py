@@ -7,7 +7,10 @@ from nbclient import NotebookClient
 from tests.widgets.lab import jupyter_environment
 
 FOLDER = Path(__file__).parents[2] / "examples" / "notebooks"
-PRINTS = {"demo": ["airports: ", "coin-flip: "], "file": ["crossed at row 2", "cleared at row"]}
+PRINTS = {
+    "demo": ["airports: ", "coin-flip: ", "rollout: "],
+    "file": ["crossed at row 2", "cleared at row"],
+}
 
 
 @pytest.mark.parametrize("path", sorted(FOLDER.glob("*.ipynb")), ids=lambda path: path.stem)

@@ -1,38 +1,67 @@
-"""An endless stream of records drawn from real flights, and the monitors that read it.
+"""Endless streams of records drawn from real flights, and the monitors and gate that read them.
 
-Flights are drawn at random, with replacement. So the rows are independent, each monitor's true
-value is that of the whole file, and the null stays true however long the demo runs.
+Flights are drawn at random, with replacement. So the rows are independent, each true value is
+that of the whole file, and the null stays true however long the demo runs.
 """
 
 import csv
 import json
+import math
 import random
 from collections.abc import Iterator
+from functools import cache
 from importlib.resources import files
+from typing import Any
 
-TOPIC = "flights"
-MONITORS = (
-    {"name": "spread", "statistic": "gmd", "x": "newark.departure"},
-    {"name": "coin-flip", "statistic": "mmd", "x": "heads.arrival", "y": "tails.arrival"},
-    {"name": "airports", "statistic": "mmd", "x": "newark.arrival", "y": "laguardia.arrival"},
+TOPIC, RELEASES_TOPIC = "flights", "releases"
+_DELAY = "minutes_late"
+_AIRPORTS = {"LGA": "LaGuardia", "EWR": "Newark"}
+_CANARY_SHARE = 0.2
+
+MONITORS: tuple[dict[str, Any], ...] = (
+    {"name": "airports", "topic": TOPIC, "statistic": "mean", "x": _DELAY}
+    | {"arm": "airport", "arms": ["LaGuardia", "Newark"]},
+    {"name": "coin-flip", "topic": TOPIC, "statistic": "mmd", "x": _DELAY}
+    | {"arm": "coin", "arms": ["heads", "tails"]},
 )
-QUESTIONS = {
-    "spread": "How many minutes apart are two Newark departure delays?",
-    "coin-flip": "Do flights differ when a coin picks their group? They cannot.",
-    "airports": "Do flights from Newark and LaGuardia differ in arrival delay?",
+GATE: dict[str, Any] = {
+    "name": "rollout",
+    "topic": RELEASES_TOPIC,
+    "arm": "track",
+    "arms": ["stable", "canary"],
+    "check": {
+        "delay": {"statistic": "mean", "x": _DELAY, "limits": [-math.inf, 5]},
+        "hour-late": {
+            "statistic": "mean",
+            "x": {"field": _DELAY, "min": 60},
+            "limits": [-math.inf, 0.03],
+        },
+    },
 }
+RELEASES = {"good": "LaGuardia", "bad": "Newark"}
+"""The airport from which each release's canary is drawn. Stable is always LaGuardia."""
 
 
 def records(seed: int = 0) -> Iterator[bytes]:
-    """Each record holds two flights' delays in minutes, by airport and again by a coin's toss."""
-    airports: dict[str, list[dict[str, int]]] = {"EWR": [], "LGA": []}
-    text = files(__package__).joinpath("flights.csv").read_text(encoding="utf-8")
-    for row in csv.DictReader(text.splitlines()):
-        delays = {"departure": int(row["dep_delay"]), "arrival": int(row["arr_delay"])}
-        airports[row["origin"]].append(delays)
+    """Each record is one flight: its airport, its arrival delay, and the toss of a coin."""
     draw = random.Random(seed)
     while True:
-        newark, laguardia = draw.choice(airports["EWR"]), draw.choice(airports["LGA"])
-        heads, tails = (newark, laguardia) if draw.random() < 0.5 else (laguardia, newark)
-        record = {"newark": newark, "laguardia": laguardia, "heads": heads, "tails": tails}
-        yield json.dumps(record).encode()
+        airport, coin = draw.choice(list(_AIRPORTS.values())), draw.choice(("heads", "tails"))
+        delay = draw.choice(_delays(airport))
+        yield json.dumps({"airport": airport, "coin": coin, _DELAY: delay}).encode()
+
+
+def release_records(release: str, seed: int = 0) -> Iterator[bytes]:
+    """Each record is one flight, as if stable or the canary of that release had served it."""
+    draw = random.Random(f"{release} {seed}")
+    while True:
+        canary = draw.random() < _CANARY_SHARE
+        delay = draw.choice(_delays(RELEASES[release] if canary else "LaGuardia"))
+        yield json.dumps({"track": "canary" if canary else "stable", _DELAY: delay}).encode()
+
+
+@cache
+def _delays(airport: str) -> list[int]:
+    text = files(__package__).joinpath("flights.csv").read_text(encoding="utf-8")
+    rows = csv.DictReader(text.splitlines())
+    return [int(row["arr_delay"]) for row in rows if _AIRPORTS[row["origin"]] == airport]
