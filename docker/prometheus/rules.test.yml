@@ -42,13 +42,11 @@ tests:
           - exp_labels: {job: pairwatch, monitor: m/"eu", severity: critical}
             exp_annotations:
               summary: m/"eu" crossed
-              description: >-
-                Its confidence sequence rules out the null, or lies outside the limits.
-                Estimate 0.25, from 0.125 to 0.5, at n = 1234567.
+              description: The statistic is about 0.25, at least 0.125, at most 0.5, after 1234567 rows.
               runbook_url: docs/runbook.md#pairwatchcrossed
     promql_expr_test:
       # Minutes in which each alert fired.
-      - expr: &minutes sum by (alertname, job, monitor, arm, topic, target) (count_over_time(ALERTS{alertstate="firing"}[2h]))
+      - expr: &minutes sum by (alertname, job, monitor, gate, release, arm, topic, target) (count_over_time(ALERTS{alertstate="firing"}[2h]))
         eval_time: 25m
         exp_samples:
           - {labels: '{alertname="PairwatchCrossed",job="pairwatch",monitor="m/\"eu\""}', value: 15}
@@ -75,7 +73,7 @@ tests:
     input_series:
       - {series: 'up{job="pairwatch",instance="a"}', values: 0x5}
     promql_expr_test:
-      - expr: &now count by (alertname, job, monitor, arm, topic, target) (ALERTS{alertstate="firing"})
+      - expr: &now count by (alertname, job, monitor, gate, release, arm, topic, target) (ALERTS{alertstate="firing"})
         eval_time: 3m
         exp_samples:
           - {labels: '{alertname="PairwatchAgentAbsent",job="pairwatch"}', value: 1}
@@ -230,3 +228,148 @@ tests:
           - {labels: '{alertname="PairwatchReloadFailed",job="j"}', value: 1}
           - {labels: '{alertname="PairwatchNotificationsFailing",job="j",target="ops"}', value: 1}
           - {labels: '{alertname="PairwatchReplicaDown",job="k"}', value: 1}
+
+  - name: a page names the arms, the direction and the size, also with an open end
+    interval: 1m
+    input_series:
+      - *here
+      - {series: 'pairwatch_crossed{job="j",instance="a",monitor="faster"}', values: 1x2}
+      - {series: 'pairwatch_measure_info{job="j",instance="a",monitor="faster",measure="mean of ms",scale="difference",x="stable",y="canary"}', values: 1x2}
+      - {series: 'pairwatch_observations_total{job="j",instance="a",monitor="faster"}', values: 5000x2}
+      - {series: 'pairwatch_estimate{job="j",instance="a",monitor="faster"}', values: -20x2}
+      - {series: 'pairwatch_lower_bound{job="j",instance="a",monitor="faster"}', values: -30x2}
+      - {series: 'pairwatch_upper_bound{job="j",instance="a",monitor="faster"}', values: -10x2}
+      - {series: 'pairwatch_arm_value{job="j",instance="a",monitor="faster",arm="stable",side="x"}', values: 100x2}
+      - {series: 'pairwatch_arm_value{job="j",instance="a",monitor="faster",arm="canary",side="y"}', values: 80x2}
+      - {series: 'pairwatch_crossed{job="j",instance="a",monitor="diluted"}', values: 1x2}
+      - {series: 'pairwatch_measure_info{job="j",instance="a",monitor="diluted",measure="median",scale="relative",x="stable",y="canary"}', values: 1x2}
+      - {series: 'pairwatch_observations_total{job="j",instance="a",monitor="diluted"}', values: 5000x2}
+      - {series: 'pairwatch_lower_bound{job="j",instance="a",monitor="diluted"}', values: 0.3x2}
+    alert_rule_test:
+      - alertname: PairwatchCrossed
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {job: j, monitor: faster, severity: critical}
+            exp_annotations:
+              summary: faster crossed
+              description: >-
+                The mean of ms for canary against stable is down, about -20, at least -30, at most -10,
+                after 5000 rows; stable 100; canary 80.
+              runbook_url: docs/runbook.md#pairwatchcrossed
+          - exp_labels: {job: j, monitor: diluted, severity: critical}
+            exp_annotations:
+              summary: diluted crossed
+              description: >-
+                The median for canary against stable is up, at least +30%, after 5000 rows.
+              runbook_url: docs/runbook.md#pairwatchcrossed
+
+  - name: two failed checks on two replicas are one page, which the next release ends
+    interval: 1m
+    input_series:
+      - *here
+      - {series: 'pairwatch_crossed{job="j",instance="a",monitor="shop.p99"}', values: 0 0 1x7 0x9}
+      - {series: 'pairwatch_measure_info{job="j",instance="a",monitor="shop.p99",measure="p99 of ms",scale="relative",x="stable",y="canary"}', values: 1x19}
+      - {series: 'pairwatch_observations_total{job="j",instance="a",monitor="shop.p99"}', values: 5000x19}
+      - {series: 'pairwatch_estimate{job="j",instance="a",monitor="shop.p99"}', values: 0.4x19}
+      - {series: 'pairwatch_lower_bound{job="j",instance="a",monitor="shop.p99"}', values: 0.3x19}
+      - {series: 'pairwatch_upper_bound{job="j",instance="a",monitor="shop.p99"}', values: 0.5x19}
+      - {series: 'pairwatch_arm_value{job="j",instance="a",monitor="shop.p99",arm="stable",side="x"}', values: 350x19}
+      - {series: 'pairwatch_arm_value{job="j",instance="a",monitor="shop.p99",arm="canary",side="y"}', values: 490x19}
+      - {series: 'pairwatch_limit{job="j",instance="a",monitor="shop.p99",side="high"}', values: 0.2x19}
+      - {series: 'pairwatch_crossed{job="j",instance="a",monitor="shop.errors"}', values: 0 0 1x7 0x9}
+      - {series: 'pairwatch_measure_info{job="j",instance="a",monitor="shop.errors",measure="rate",scale="rate",x="stable",y="canary"}', values: 1x19}
+      - {series: 'pairwatch_observations_total{job="j",instance="a",monitor="shop.errors"}', values: 5000x19}
+      - {series: 'pairwatch_estimate{job="j",instance="a",monitor="shop.errors"}', values: 0.02x19}
+      - {series: 'pairwatch_lower_bound{job="j",instance="a",monitor="shop.errors"}', values: 0.01x19}
+      - {series: 'pairwatch_upper_bound{job="j",instance="a",monitor="shop.errors"}', values: 0.03x19}
+      - {series: 'pairwatch_arm_value{job="j",instance="a",monitor="shop.errors",arm="stable",side="x"}', values: 0.005x19}
+      - {series: 'pairwatch_arm_value{job="j",instance="a",monitor="shop.errors",arm="canary",side="y"}', values: 0.025x19}
+      - {series: 'pairwatch_limit{job="j",instance="a",monitor="shop.errors",side="high"}', values: 0.005x19}
+      - {series: 'pairwatch_check_info{job="j",instance="a",monitor="shop.p99",gate="shop"}', values: 1x19}
+      - {series: 'pairwatch_check_info{job="j",instance="a",monitor="shop.errors",gate="shop"}', values: 1x19}
+      - {series: 'pairwatch_crossings_total{job="j",instance="a",monitor="shop.p99"}', values: 0 0 1x17}
+      - {series: 'pairwatch_stale{job="j",instance="a",monitor="shop.p99"}', values: 1x19}
+      - {series: 'pairwatch_gate_decision{job="j",instance="a",gate="shop",decision="fail"}', values: 0 0 1x7 0x9}
+      - {series: 'pairwatch_gate_info{job="j",instance="a",gate="shop",release="v2"}', values: 1x9 stale}
+      - {series: 'pairwatch_gate_decision{job="j",instance="b",gate="shop",decision="fail"}', values: 0 0 1x7 0x9}
+      - {series: 'pairwatch_gate_info{job="j",instance="b",gate="shop",release="v2"}', values: 1x9 stale}
+      - {series: 'pairwatch_gate_decision{job="j",instance="a",gate="shop",decision="wait"}', values: 1 1 0x7 1x9}
+      - {series: 'pairwatch_gate_info{job="j",instance="a",gate="shop",release="v3"}', values: _x10 1x9}
+    alert_rule_test:
+      - alertname: PairwatchGateFailed
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {job: j, gate: shop, release: v2, severity: critical}
+            exp_annotations:
+              summary: Gate shop failed release v2
+              description: >-
+                shop.errors: The rate for canary against stable is up, about +2 points,
+                at least +1 points, at most +3 points, after 5000 rows; stable 0.5%; canary 2.5%;
+                high limit +0.5 points.
+                shop.p99: The p99 of ms for canary against stable is up, about +40%,
+                at least +30%, at most +50%, after 5000 rows; stable 350; canary 490; high limit +20%.
+              runbook_url: docs/runbook.md#pairwatchgatefailed
+    promql_expr_test:
+      - expr: *minutes
+        eval_time: 19m
+        exp_samples:
+          - {labels: '{alertname="PairwatchGateFailed",job="j",gate="shop",release="v2"}', value: 8}
+
+  - name: a release that is held alerts, once for all checks; one that has passed does not
+    interval: 1m
+    input_series:
+      - *here
+      - {series: 'pairwatch_gate_decision{job="j",instance="a",gate="held",decision="wait"}', values: 1x40}
+      - {series: 'pairwatch_gate_info{job="j",instance="a",gate="held",release="v1"}', values: 1x40}
+      - {series: 'pairwatch_gate_release_timestamp_seconds{job="j",instance="a",gate="held"}', values: 0x40}
+      - {series: 'pairwatch_gate_decision{job="j",instance="a",gate="done",decision="wait"}', values: 1 0 1x38}
+      - {series: 'pairwatch_gate_info{job="j",instance="a",gate="done",release="v1"}', values: 1x40}
+      - {series: 'pairwatch_gate_release_timestamp_seconds{job="j",instance="a",gate="done"}', values: 0x40}
+      - {series: 'pairwatch_gate_decision{job="j",instance="a",gate="done",decision="pass"}', values: 0 1 0x38}
+      - {series: 'pairwatch_check_info{job="j",instance="a",monitor="held.a",gate="held"}', values: 1x40}
+      - {series: 'pairwatch_doubt{job="j",instance="a",monitor="held.a",kind="loss"}', values: _x3 1x37}
+      - {series: 'pairwatch_check_info{job="j",instance="a",monitor="held.b",gate="held"}', values: 1x40}
+      - {series: 'pairwatch_doubt{job="j",instance="a",monitor="held.b",kind="loss"}', values: _x3 1x37}
+      - {series: 'pairwatch_check_info{job="j",instance="a",monitor="done.a",gate="done"}', values: 1x40}
+      - {series: 'pairwatch_doubt{job="j",instance="a",monitor="done.a",kind="split"}', values: _x3 1x37}
+    promql_expr_test:
+      - expr: *minutes
+        eval_time: 40m
+        exp_samples:
+          - {labels: '{alertname="PairwatchGateUndecided",job="j",gate="held",release="v1"}', value: 11}
+          - {labels: '{alertname="PairwatchArmLosesRecords",job="j",monitor="held"}', value: 36}
+
+  - name: each doubt has one alert
+    interval: 1m
+    input_series:
+      - *here
+      - {series: 'pairwatch_doubt{job="j",instance="a",monitor="loss",kind="loss"}', values: 1x20}
+      - {series: 'pairwatch_doubt{job="j",instance="a",monitor="split",kind="split"}', values: 1x20}
+      - {series: 'pairwatch_doubt{job="j",instance="a",monitor="keys",kind="keys"}', values: 1x20}
+      - {series: 'pairwatch_doubt{job="j",instance="a",monitor="drift",kind="drift"}', values: 1x20}
+      - {series: 'pairwatch_doubt{job="j",instance="a",monitor="recent",kind="recent"}', values: 1x20}
+      - {series: 'pairwatch_doubt{job="j",instance="a",monitor="dependence",kind="dependence"}', values: 1x20}
+      - {series: 'pairwatch_dependent{job="j",instance="a",monitor="drift"}', values: 1x20}
+      - {series: 'pairwatch_dependent{job="j",instance="a",monitor="dependence"}', values: 1x20}
+    promql_expr_test:
+      - expr: *minutes
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="PairwatchArmLosesRecords",job="j",monitor="loss"}', value: 19}
+          - {labels: '{alertname="PairwatchSplitMismatch",job="j",monitor="split"}', value: 19}
+          - {labels: '{alertname="PairwatchKeysRepeat",job="j",monitor="keys"}', value: 6}
+          - {labels: '{alertname="PairwatchDrifting",job="j",monitor="drift"}', value: 6}
+          - {labels: '{alertname="PairwatchInDoubt",job="j",monitor="recent"}', value: 6}
+          - {labels: '{alertname="PairwatchDependent",job="j",monitor="dependence"}', value: 6}
+
+  - name: a stall on any replica alerts at the first evaluation that sees it
+    interval: 1m
+    input_series:
+      - *here
+      - {series: 'pairwatch_topic_stalled{job="j",instance="a",topic="t"}', values: 0x2}
+      - {series: 'pairwatch_topic_stalled{job="j",instance="b",topic="t"}', values: 0 0 1}
+    promql_expr_test:
+      - expr: *minutes
+        eval_time: 2m
+        exp_samples:
+          - {labels: '{alertname="PairwatchStalled",job="j",topic="t"}', value: 1}

@@ -1,4 +1,4 @@
-"""The dashboard and the alert rule, from where Grafana's container finds them."""
+"""The dashboard and the alert rules, from where Grafana's container finds them."""
 
 import json
 import re
@@ -17,7 +17,7 @@ _FOLDER = provisioned("dashboards")["providers"][0]["options"]["path"]
 DASHBOARD = json.loads(mounted("grafana", f"{_FOLDER}/pairwatch.json").read_text("utf-8"))
 PANELS = [panel for panel in DASHBOARD["panels"] if panel["type"] != "row"]
 VARIABLES = {variable["name"]: variable for variable in DASHBOARD["templating"]["list"]}
-(RULE,) = provisioned("alerting")["groups"][0]["rules"]
+RULES = provisioned("alerting")["groups"][0]["rules"]
 
 
 def interpolated(query, monitors=None, job="pairwatch"):

@@ -11,7 +11,7 @@ import yaml
 
 from pairwatch_agent.config import parse
 from pairwatch_agent.demo import flights
-from tests.project.docker.grafana import DASHBOARD, PANELS, RULE, interpolated, provisioned
+from tests.project.docker.grafana import DASHBOARD, PANELS, RULES, interpolated, provisioned
 from tests.support.tools import COMPOSE, DOCKER, ROOT, config_of, missing, mounted, run
 
 SERVICES = COMPOSE["services"]
@@ -31,7 +31,7 @@ def test_every_alert_has_a_test_and_a_runbook_section():
     tests = (DOCKER / "prometheus/rules.test.yml").read_text("utf-8")
     assert set(re.findall(r'alertname="(\w+)"', tests)) == set(alerts)
     runbook = (ROOT / "docs/runbook.md").read_text("utf-8")
-    assert set(re.findall(r"^## (\w+)$", runbook, re.MULTILINE)) == set(alerts)
+    assert set(re.findall(r"^### (\w+)$", runbook, re.MULTILINE)) == set(alerts)
     for name, rule in alerts.items():
         assert rule["annotations"]["runbook_url"] == f"docs/runbook.md#{name.lower()}"
     routing = config_of("alertmanager").read_text("utf-8")
@@ -84,12 +84,22 @@ def test_no_panel_doubles_with_a_second_replica(tmp_path):
         for target in panel["targets"]
         # These two count replicas, or what each replica does for itself.
         if not re.search("build_info|failures_total", target["expr"])
-    ] + [RULE["data"][0]["model"]["expr"].replace("pairwatch_crossed", "pairwatch_crossed{}")]
+    ] + [re.sub(r"(pairwatch_\w+\b)(?!{)", r"\1{}", r["data"][0]["model"]["expr"]) for r in RULES]
     names = set(re.findall(r"\b(?:pairwatch|process)_\w+", " ".join(queries)))
-    labels = 'job="pairwatch",monitor="m",status="undecided"'
+    own = {
+        "pairwatch_status": ['monitor="m",status="undecided"'],
+        "pairwatch_check_info": ['monitor="g.c"'],
+        "pairwatch_gate_decision": ['decision="fail"'],
+        "pairwatch_arm_value": ['monitor="m",side="x"', 'monitor="m",side="y"'],
+        "pairwatch_limit": ['monitor="g.c",side="low"', 'monitor="g.c",side="high"'],
+    }
     series = [
-        {"series": f'{name}{{{labels},instance="{replica}"}}', "values": "1+1x10"}
+        {
+            "series": f'{name}{{job="pairwatch",gate="g",{labels},instance="{replica}"}}',
+            "values": "1x10" if "gate" in name else "1+1x10",
+        }
         for name in names
+        for labels in own.get(name, ['monitor="m"'])
         for replica in "ab"
     ]
     alone = [query.replace("{", '{instance="a",').replace(",}", "}") for query in queries]
@@ -106,15 +116,39 @@ def test_no_panel_doubles_with_a_second_replica(tmp_path):
     run("promtool", "test", "rules", tmp_path / "test.yml")
 
 
+def test_grafana_pages_for_a_failed_gate_and_not_for_its_check(tmp_path):
+    series = [
+        'pairwatch_crossed{monitor="m"}',
+        'pairwatch_crossed{monitor="g.c"}',
+        'pairwatch_check_info{monitor="g.c",gate="g"}',
+        'pairwatch_gate_decision{gate="g",decision="fail"}',
+        'pairwatch_gate_info{gate="g",release="v2"}',
+    ]
+    checks = [
+        {
+            "expr": f"({rule['data'][0]['model']['expr']}) > 0",
+            "eval_time": moment,
+            "exp_samples": [{"labels": labels, "value": 1}],
+        }
+        for rule, labels in zip(RULES, ('{monitor="m"}', '{gate="g",release="v2"}'), strict=True)
+        for moment in ("1m", "150s")  # the second is during a restart
+    ]
+    inputs = [{"series": each, "values": "1 1 stale"} for each in series]
+    case = {"interval": "1m", "input_series": inputs, "promql_expr_test": checks}
+    (tmp_path / "test.yml").write_text(json.dumps({"tests": [case]}))
+    run("promtool", "test", "rules", tmp_path / "test.yml")
+
+
 def test_grafanas_provisioning_hangs_together():
     (source,), alerting = provisioned("datasources")["datasources"], provisioned("alerting")
-    assert [query["datasourceUid"] for query in RULE["data"]] == [source["uid"], "__expr__"]
-    assert RULE["condition"] == RULE["data"][1]["refId"]
-    assert RULE["data"][1]["model"]["expression"] == RULE["data"][0]["refId"]
-    assert RULE["noDataState"] == RULE["execErrState"] == "Alerting"
     titles = {panel["id"]: panel["title"] for panel in DASHBOARD["panels"]}
     assert len(titles) == len(DASHBOARD["panels"])
-    assert (RULE["dashboardUid"], titles[RULE["panelId"]]) == (DASHBOARD["uid"], "Crossings")
+    for rule, title in zip(RULES, ("Crossings", "Gates"), strict=True):
+        assert [query["datasourceUid"] for query in rule["data"]] == [source["uid"], "__expr__"]
+        assert rule["condition"] == rule["data"][1]["refId"]
+        assert rule["data"][1]["model"]["expression"] == rule["data"][0]["refId"]
+        assert (rule["dashboardUid"], titles[rule["panelId"]]) == (DASHBOARD["uid"], title)
+    assert RULES[0]["noDataState"] == RULES[0]["execErrState"] == "Alerting"
     (contact,) = alerting["contactPoints"]
     assert alerting["policies"][0]["receiver"] == contact["name"]
     for url in (source["url"], contact["receivers"][0]["settings"]["url"]):
@@ -145,7 +179,7 @@ def test_the_image_gets_all_it_copies_and_keeps_its_state_on_the_volume():
     path = json.loads(re.search(r"^CMD (.*)", stage, re.MULTILINE)[1])[1]
     config = tomllib.loads(mounted("pairwatch", path).read_text("utf-8"))
     assert f"\nVOLUME {Path(config['state']).parent}\n" in stage
-    assert config["monitor"] == [{"topic": flights.TOPIC, **each} for each in flights.MONITORS]
+    assert (config["monitor"], config["gate"]) == ([*flights.MONITORS], [flights.GATE])
 
 
 def test_systemd_accepts_the_unit(tmp_path):

@@ -10,9 +10,10 @@ from types import SimpleNamespace
 
 import pytest
 
+from pairwatch_agent.cli.client import Agent
 from pairwatch_agent.demo import flights
 from pairwatch_agent.logs import printable
-from tests.project.docker.grafana import DASHBOARD, PANELS, RULE, VARIABLES, interpolated
+from tests.project.docker.grafana import DASHBOARD, PANELS, RULES, VARIABLES, interpolated
 from tests.support import tools
 from tests.support.agent import TOKEN, RunningAgent, environment
 from tests.support.broker import Broker
@@ -36,6 +37,16 @@ join_field = "id"
 max_waiting = 100
 group_by = "region"
 filter = {{ env = "prod" }}
+
+[[monitor]]
+name = "split"
+topic = "more"
+statistic = "mean"
+x = "x"
+arm = "arm"
+arms = ["old", "new"]
+limits = [-100, 100]
+split = [9, 1]
 
 [[notify]]
 type = "webhook"
@@ -66,7 +77,7 @@ def stack(tmp_path_factory):
     with ExitStack() as running:
         start = running.enter_context
         broker = start(closing(Broker()))
-        broker.create(flights.TOPIC), broker.create("more")
+        broker.create(flights.TOPIC), broker.create(flights.RELEASES_TOPIC), broker.create("more")
         start(tools.started(script("producer", broker.address, "0"), folder / "producer.log"))
         places = {"kafka:9092": broker.address, "0.0.0.0:9469": "127.0.0.1:0"}
         places["/var/lib/pairwatch"] = str(folder)
@@ -91,6 +102,8 @@ def stack(tmp_path_factory):
 
         wait_until(lambda: ask("pairwatch_kafka_up"), "a first scrape")
         feed_more(broker, 0)
+        agent.ready()
+        Agent(agent.url, TOKEN).post("gates", "rollout", body={"release": "v2"})
         yield SimpleNamespace(
             agent=agent, broker=broker, address=address, ask=ask, paged=paged, hook=hook
         )
@@ -100,7 +113,8 @@ def test_a_crossing_pages_once_and_a_reset_resolves_it(stack):
     name = f"more/{ODD}"
     firing = f"firing PairwatchCrossed: {printable(name)} crossed. "
     figures = re.search(
-        rf"{re.escape(firing)}.* Estimate (\S+), from (\S+) to (\S+), at n = (\d+)\.",
+        rf"{re.escape(firing)}The squared MMD.* for new against old is "
+        r"about (\S+), at least (\S+), at most (\S+), after (\d+) rows",
         stack.paged(firing),
     )
     estimate, low, high, n = map(float, figures.groups())
@@ -114,14 +128,22 @@ def test_a_crossing_pages_once_and_a_reset_resolves_it(stack):
         return {call.body["monitor"] for call in list(stack.hook.calls)}
 
     wait_until(lambda: name in notified(), "the agent's own notification")
-    assert notified() <= {name, "airports"}
+    assert notified() <= {name, "airports", "rollout", "rollout.delay", "rollout.hour-late"}
+
+
+def test_pages_give_minutes_and_a_failed_gate_pages_once(stack):
+    stack.paged("The mean of minutes_late for Newark against LaGuardia is up, about +")
+    pages = stack.paged("firing PairwatchGateFailed: Gate rollout failed release v2. rollout.")
+    assert re.search(r"release v2.* canary against stable is up, .*; high limit \+[35]", pages)
+    assert pages.count("rollout failed") == 1
+    assert "PairwatchCrossed: rollout" not in pages
 
 
 def test_every_query_of_grafana_finds_data(stack):
     """It feeds as it goes, since some panels show only what is growing."""
     name, firsts = f"more/{ODD}", iter(range(1000, 10**9, 1000))
     queries = [target["expr"] for panel in PANELS for target in panel["targets"]]
-    waiting = {interpolated(query) for query in queries} | {RULE["data"][0]["model"]["expr"]}
+    waiting = {*map(interpolated, queries), *(rule["data"][0]["model"]["expr"] for rule in RULES)}
 
     def all_found():
         feed_more(stack.broker, next(firsts))
@@ -139,20 +161,23 @@ def test_every_query_of_grafana_finds_data(stack):
         return tools.get(stack.address, f"/api/v1/label/{label}/values", **{"match[]": series})
 
     assert offered("job")["data"] == ["pairwatch"]
-    assert set(offered("monitor")["data"]) == {"spread", "coin-flip", "airports", "more", name}
+    others = {"coin-flip", "airports", "rollout.delay", "rollout.hour-late", "split", "more"}
+    assert set(offered("monitor")["data"]) == {*others, name}
     (band,) = (panel for panel in PANELS if panel["title"].startswith("Estimate"))
     for chosen in ([name], [name, "airports"]):
-        for target in band["targets"]:
+        for target in band["targets"][:4]:  # The fifth is for limits.
             query = interpolated(target["expr"], chosen)
-            wait_until(lambda q=query, c=chosen: len(stack.ask(q)) == len(c), query)
-            assert {series["metric"]["monitor"] for series in stack.ask(query)} == set(chosen)
+            found = wait_until(
+                lambda q=query, c=chosen: len(r := stack.ask(q)) == len(c) and r, query
+            )
+            assert {series["metric"]["monitor"] for series in found} == set(chosen)
 
 
 def test_rules_are_healthy_and_name_only_metrics_that_exist(stack):
     exposed = stack.agent.request("/metrics")[1]
     tools.run("promtool", "check", "metrics", input=exposed)
     rules = (tools.DOCKER / "prometheus/rules.yml").read_text("utf-8")
-    used = set(re.findall(r"(?<!:)\bpairwatch_\w+", rules + json.dumps([DASHBOARD, RULE])))
+    used = set(re.findall(r"(?<!:)\bpairwatch_\w+", rules + json.dumps([DASHBOARD, RULES])))
     assert used <= set(re.findall(r"# TYPE (\w+)", exposed))
     for reason in re.findall(r'reason[=!~]+"(.*?)"', rules):
         assert [r for r in reason.split("|") if f'reason="{r}"' not in exposed] == []
