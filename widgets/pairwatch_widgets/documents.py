@@ -51,6 +51,10 @@ class Report(Reading):
     stale: bool = False
     run: int = 1
     """A reset raises it."""
+    behind: bool = False
+    """Whether its figures lag the topic, so that it cannot be `within`."""
+    onset_time: float | None = None
+    """About when the change of `onset` began, in Unix seconds."""
     gate: str | None = None
     """The name of the gate that it is a check of."""
 

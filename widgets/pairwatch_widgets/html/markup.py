@@ -71,7 +71,8 @@ def badges(report: Report) -> Html:
     """The status, and whatever makes it less trustworthy."""
     # The first release gave no doubts, and warned of dependence alone.
     kinds = [doubt.kind for doubt in report.doubts] or ["dependence"] * bool(report.warning)
-    flags = dict.fromkeys(["stale"] * report.stale + [_DOUBTS.get(k, "warning") for k in kinds])
+    late = ["stale"] * report.stale + ["behind"] * report.behind
+    flags = dict.fromkeys([*late, *(_DOUBTS.get(kind, "warning") for kind in kinds)])
     return join(badge(report.status), *(tag("span", "badge caution", f"! {f}") for f in flags))
 
 

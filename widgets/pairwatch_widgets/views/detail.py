@@ -93,7 +93,9 @@ def _title(report: Report) -> Html:
 
 
 def _summary(report: Report, details: Details) -> Html:
-    figures = chart.figures(markup.labels(report), details)
+    figures = list(chart.figures(markup.labels(report), details))
+    if report.onset_time:
+        figures.append(("began near", markup.clock(report.onset_time)))
     tiles = (tag("div", "", tag("div", "muted", label), tag("b", "", n)) for label, n in figures)
     doubts = (
         join(tag("b", "", finding), " ", advice) for finding, advice in chart.warnings(report)

@@ -74,9 +74,8 @@ def notes(labels: Labels, details: Details) -> Iterator[str]:
         yield "It is the test of the tails that crossed: a few extreme rows barely move the line."
     elif reading.crossed_at and holds_null:
         yield "The band still holds the null: the test can be sharper, and a crossing is kept."
-    elif reading.crossed_at and details.limits and low is not None and high is not None:
-        if low <= details.limits[1] and high >= details.limits[0]:
-            yield "The band reaches back inside the limits now, but a crossing is kept."
+    elif reading.crossed_at and _reaches(reading, details.limits):
+        yield "The band reaches back inside the limits now, but a crossing is kept."
     if labels.is_distance and (reading.estimate or 0) < 0:
         yield "The estimate is unbiased, so it can fall below 0."
     if details.percentiles and not reading.is_rate:
@@ -86,6 +85,12 @@ def notes(labels: Labels, details: Details) -> Iterator[str]:
             "test: the band holds for each percentile by itself"
             + (", and may be too narrow for these rows." if dependent else ".")
         )
+
+
+def _reaches(reading: Reading, limits: tuple[float, float] | None) -> bool:
+    if limits is None or reading.low is None or reading.high is None:
+        return False
+    return reading.low <= limits[1] and reading.high >= limits[0]
 
 
 def by_tails(reading: Reading) -> bool:
