@@ -8,6 +8,8 @@ from pairwatch.reading import Reading
 if TYPE_CHECKING:
     from pairwatch.monitor import Monitor
 
+    __version__: str
+
 __all__ = ["InputError", "Monitor", "Reading", "SettingError", "StateError"]
 
 
@@ -17,4 +19,8 @@ def __getattr__(name: str) -> Any:
         from pairwatch.monitor import Monitor
 
         return Monitor
+    if name == "__version__":
+        from importlib.metadata import version
+
+        return version("pairwatch")
     raise AttributeError(f"module 'pairwatch' has no attribute {name!r}")
