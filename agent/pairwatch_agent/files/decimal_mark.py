@@ -7,7 +7,7 @@ from typing import Any
 
 from pairwatch_agent.files.numerals import Numeral, is_adorned, is_measure, numeral, vector
 from pairwatch_agent.files.request import RowBatch, Unreadable
-from pairwatch_agent.records.values import as_float, is_missing, shown
+from pairwatch_agent.records.values import as_float, as_number, is_missing, shown
 
 _PLAIN_CHARACTERS = dict.fromkeys(b"0123456789.eE+-\n")
 _TWO_POINTS = re.compile(r"\.[0-9]++\.")
@@ -130,7 +130,7 @@ class DecimalMark:
         """A text that is no numeral. A stray one is left to be skipped; a run of them is not."""
         if parts := vector(text):
             return parts
-        if as_float(text) is None and (is_measure(text) or is_adorned(text)):
+        if as_number(text) is None and (is_measure(text) or is_adorned(text)):
             self._strays += 1
             self._first = self._first or f"line {line:,}: {name} is {shown(text)}"
             if self._strays > max(_FEW_ADORNED, self._rows / 1_000):

@@ -2,11 +2,13 @@
 
 import csv
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from operator import itemgetter
 from typing import Any
 
 from pairwatch_agent.files.header import Header, split
+from pairwatch_agent.files.names import Names
+from pairwatch_agent.files.nested import to_path
 from pairwatch_agent.files.request import VALUES_PER_BATCH, RowBatch, Unreadable
 from pairwatch_agent.files.text import MAX_LINE
 from pairwatch_agent.records.values import shown
@@ -23,7 +25,7 @@ def read_delimited(
     blocks: Iterator[list[str]], header: Header, wanted: Sequence[str], notes: list[str]
 ) -> Iterator[RowBatch]:
     """Batches of the wanted columns. `blocks` begin under the header."""
-    places = [header.names.parts(name) or header.names.find(name) for name in wanted]
+    pickers = [_picker(name, header.names) for name in wanted]
     size = max(1, VALUES_PER_BATCH // len(header.names.names))
     read = malformed = 0
     for rows, lines in _without_total(_rows(blocks, header), notes):
@@ -37,15 +39,20 @@ def read_delimited(
                     f"line {line:,} {problem}, and so do many others; put quotes around values "
                     "that hold the separator (for replay, --separator names another)"
                 )
-            batch.cells = [_column(kept, place) for place in places]
+            batch.cells = [pick(kept) for pick in pickers]
             batch.whole = kept
             yield batch
 
 
-def _column(rows: list[Row], place: int | list[int]) -> list[Any]:
-    if isinstance(place, int):
-        return list(map(itemgetter(place), rows))
-    return [[row[at] for at in place] for row in rows]
+def _picker(name: str, names: Names) -> Callable[[list[Row]], Sequence[Any]]:
+    """What takes a value out of each row: a vector's cells, JSON in a cell, or the cell."""
+    if parts := names.parts(name):
+        return lambda rows: [[row[at] for at in parts] for row in rows]
+    path = to_path(name)
+    if len(path.steps) > 1 and (at := names.holder(name)) is not None:
+        return lambda rows: path.pluck([{path.steps[0].key: row[at]} for row in rows])
+    getter = itemgetter(names.find(name))
+    return lambda rows: list(map(getter, rows))
 
 
 def _rows(blocks: Iterator[list[str]], header: Header) -> Iterator[tuple[list[Row], Sequence[int]]]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from pairwatch_agent.files.request import VALUES_PER_BATCH, RowBatch, Unreadable
 from pairwatch_agent.files.text import NOT_UTF8
-from pairwatch_agent.records.decoding import decode, decode_one
+from pairwatch_agent.records.decoding import decode, decode_one, opened
 from pairwatch_agent.records.rejections import INVALID_JSON
 from pairwatch_agent.records.values import shown
 
@@ -18,9 +18,14 @@ def is_jsonl(lines: Sequence[str]) -> bool:
     filled = [text for line in lines[:200] if (text := line.strip())][:10]
     if not filled:
         return False
-    first, *others = (type(decode_one(line.encode())) for line in filled)
-    records = others.count(dict) + others.count(list)
-    return filled[0].startswith(('{"', "{ ", "{}")) or first is list or 2 * records > len(others)
+    first, *others = (decode_one(line.encode()) for line in filled)
+    if (
+        filled[0].startswith(('{"', "{ ", "{}"))
+        or type(first) is list
+        or type(opened(first)) is dict
+    ):
+        return True
+    return 2 * sum(type(other) in (dict, list) for other in others) > len(others)
 
 
 def read_jsonl(blocks: Iterator[list[str]], width: int, notes: list[str]) -> Iterator[RowBatch]:

@@ -11,6 +11,7 @@ from pairwatch_agent.records.values import shown
 
 _GAPS = re.compile(r"[\s_\-\u200b]+")
 _QUOTED = re.compile(r'\["([^"]+)"\]')
+_FIRST_STEP = re.compile(r"[^.\[\]]+(?=[.\[])")
 _LISTED = 12
 
 
@@ -36,6 +37,11 @@ class Names:
 
     def __contains__(self, name: str) -> bool:
         return _plain(name) in self._places or _plain(f"{name}[0]") in self._places
+
+    def holder(self, name: str) -> int | None:
+        """The place of the column that this path leads into, as `payload.ms` does."""
+        match = None if name in self else _FIRST_STEP.match(name)
+        return self.find(match[0]) if match and _plain(match[0]) in self._places else None
 
     def find(self, name: str) -> int:
         """The place of the one column of this name. An exact match beats a loose one."""

@@ -42,12 +42,6 @@ def load_reference(
     return Reference(rows, table)
 
 
-def read_reference(
-    path: str | os.PathLike[str], columns: Sequence[str], categories: Sequence[str] | None = None
-) -> Rows:
-    return load_reference(path, columns, categories).rows
-
-
 def read_rows(table: DataFile) -> Rows:
     """The usable rows of a table. The others are counted in it."""
     inference = SchemaInference(

@@ -2,6 +2,8 @@
 
 import gzip
 import json
+import math
+import random
 import tomllib
 
 import pyarrow
@@ -11,6 +13,7 @@ from confluent_kafka import Consumer, TopicPartition
 
 from tests.support.agent import catch_up
 from tests.support.kafka import PASSWORD, USER
+from tests.support.records import Service, otlp_json, otlp_proto
 from tests.support.schemas import avro
 from tests.support.streams import pairs
 
@@ -45,7 +48,8 @@ def jsonl(folder, records):
 def assert_takes(folder, count):
     config = folder / "pairwatch.toml"
     config.write_text(config.read_text("utf-8").replace(":9469", ":0"), "utf-8")
-    views = catch_up(config).values()
+    monitors = [monitor["name"] for monitor in tomllib.loads(config.read_text("utf-8"))["monitor"]]
+    views = map(catch_up(config).get, monitors)
     assert {(view.reading.n, *view.counts.rejected) for view in views} == {(count,)}
 
 
@@ -75,6 +79,103 @@ def test_a_label_names_the_arms(init, tmp_path):
     records = [{"ms": v, "pool": "canary" if v < 1 else "stable"} for v in NOISE]
     (monitor,) = init(jsonl(tmp_path, records))
     assert (monitor["x"], monitor["arm"], monitor["arms"]) == ("ms", "pool", ["stable", "canary"])
+
+
+def requests(count=3000, users=200):
+    """The canary is twice as slow, and each user stays in one arm."""
+    rng = random.Random(0)
+    for at in range(count):
+        user = rng.randrange(users) if users else at
+        track, slowdown = ("canary", 2) if user % 4 == 0 else ("stable", 1)
+        ms = round(slowdown * rng.lognormvariate(4, 0.3), 1)
+        status, item = 503 if rng.random() < 0.01 else 200, rng.randrange(100)
+        yield {"item_id": item, "user": f"u{user}", "track": track, "status": status, "ms": ms}
+
+
+@pytest.fixture
+def gate(init, cli, tmp_path):
+    """Gives the config that is proposed for a file, whose gate must fail that file."""
+
+    def run(path):
+        init(path)
+        status, out, errors = cli("replay", path, "--config", "pairwatch.toml", "--gate", "release")
+        assert (status, "Check p50 is outside" in out) == (1, True), out + errors
+        return tomllib.loads((tmp_path / "pairwatch.toml").read_text("utf-8"))
+
+    return run
+
+
+def test_a_latency_and_a_status_get_a_gate_in_their_own_units(gate, tmp_path):
+    records = [r | {"bought": r["item_id"] < 5, "score": r["ms"] % 1} for r in requests()]
+    config = gate(jsonl(tmp_path, records))
+    statistics = {monitor["name"]: monitor["statistic"] for monitor in config["monitor"]}
+    assert statistics == {"ms": "quantile", "status": "mean", "bought": "mean", "score": "mmd"}
+    assert not any("limits" in monitor for monitor in config["monitor"])
+    (found,) = config["gate"]
+    assert (found["arms"], found["unit"]) == (["stable", "canary"], "user")
+    assert found["check"]["p99"]["limits"] == [-math.inf, 0.2]
+    assert found["check"]["errors"]["x"] == {"field": "status", "min": 500}
+
+
+def test_ids_that_are_distinct_or_in_both_arms_are_no_unit(gate, tmp_path):
+    assert "unit" not in gate(jsonl(tmp_path, requests(users=None)))["gate"][0]
+
+
+def test_a_long_file_sorted_by_arm_shows_both(init, tmp_path):
+    path = jsonl(tmp_path, sorted(requests(30_000), key=lambda r: r["track"], reverse=True))
+    assert init(path)[0]["arms"] == ["stable", "canary"]
+
+
+SHAPES = {
+    "durations": lambda rows: [r | {"ms": None, "wait": f"{r['ms']}ms"} for r in rows],
+    "in a string": lambda rows: [{"payload": {"after": json.dumps(r)}} for r in rows],
+    "encoded twice": lambda rows: [json.dumps(r) for r in rows],
+    "arrays": lambda rows: [{"events": rows[at : at + 3]} for at in range(0, len(rows), 3)],
+    "side by side": lambda rows: [
+        {key: [r["ms"] * slow for r in rows[at : at + at % 7]] for key, slow in SIDES}
+        for at in range(0, len(rows), 5)
+    ],
+    "metrics": lambda rows: [
+        {"metric": name, "data": {"value": r[key], "tags": {"track": r["track"]}}}
+        for r in rows
+        for name, key in (("data_sent", "item_id"), ("http_req_duration", "ms"))
+    ],
+}
+SIDES = ("old_ms", 1), ("new_ms", 2)
+
+
+@pytest.mark.parametrize("shape", SHAPES.values(), ids=SHAPES)
+def test_the_shape_of_records_is_recognised(gate, tmp_path, shape):
+    config = gate(jsonl(tmp_path, shape(list(requests(users=None)))))
+    metrics = [monitor["filter"]["metric"] for monitor in config["monitor"] if "filter" in monitor]
+    assert metrics == ["http_req_duration", "data_sent"] * (shape is SHAPES["metrics"])
+
+
+def spans(count):
+    services = {"stable": Service("1.9.0"), "canary": Service("1.10.0")}
+    made = [services[r["track"]].span(r["ms"], r["status"] > 200) for r in requests(count, None)]
+    return [made[at : at + 20] for at in range(0, count, 20)]
+
+
+def test_spans_in_a_file(gate, tmp_path):
+    (tmp_path / "spans.json").write_bytes(b"\n".join(map(otlp_json, spans(1600))))
+    (found,) = gate("spans.json")["gate"]
+    assert (found["arms"], found["check"]["errors"]["x"]) == (["1.9.0", "1.10.0"], "error")
+
+
+def test_spans_in_protobuf(init, tmp_path, broker, topic):
+    broker.send(topic, list(map(otlp_proto, spans(200))))
+    assert init("--topic", topic, "--brokers", broker.address)[0]["x"] == "duration_ms"
+    assert 'format = "otlp"' in (tmp_path / "pairwatch.toml").read_text("utf-8")
+
+
+def test_the_arm_may_be_a_header_and_the_unit_the_key(init, broker, topic):
+    for r in requests(600):
+        value, headers = json.dumps({"ms": r["ms"]}), {"ce_endpoint": r["track"]}
+        broker.producer.produce(topic, value, r["user"], partition=0, headers=headers)
+    assert broker.producer.flush(60) == 0
+    (monitor,) = init("--topic", topic, "--brokers", broker.address)
+    assert (monitor["arm"], monitor["unit"]) == ("@headers.ce_endpoint", "@key")
 
 
 def test_a_file_as_people_save_it_gives_the_config_of_the_clean_one(cli, tmp_path):

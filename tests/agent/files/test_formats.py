@@ -1,6 +1,7 @@
 """Compression, archives, workbooks and JSON arrays."""
 
 import bz2
+import datetime
 import gzip
 import io
 import json
@@ -142,12 +143,12 @@ def test_a_bomb_is_refused_before_its_rows_are_read(tmp_path, monkeypatch, name)
 
 
 def test_a_workbook_says_which_sheet_and_which_row(tmp_path, monkeypatch):
-    times = [["ms"], [2000], ["two\nlines"], [7], [8]]
+    times = [["ms"], [datetime.timedelta(seconds=2)], ["two\nlines"], [7], [8]]
     contents = workbook(May=GRID, June=times)
     assert "only the sheet 'May'" in read(tmp_path, contents, ["ms"])[1].notes[0]
     rows, table = read(tmp_path, contents, ["ms"], sheet="June")
     assert (rows, table.examples["wrong_type"][:6]) == ([[2000], [7], [8]], "row 3:")
-    with pytest.raises(UserError, match="did you mean 'June'"):
+    with pytest.raises(UserError, match="no sheet 'Jun'.*'June'"):
         read(tmp_path, contents, ["ms"], sheet="Jun")
     monkeypatch.setattr(excel, "MAX_HELD", 1000)
     with pytest.raises(UserError, match="a workbook may unpack to"):

@@ -41,12 +41,12 @@ def run(args: argparse.Namespace) -> int:
 
     from pairwatch_agent import logs
     from pairwatch_agent.cli.init import samples
-    from pairwatch_agent.cli.init.fields import fields_of
     from pairwatch_agent.cli.init.proposal import propose
     from pairwatch_agent.cli.init.text import render
     from pairwatch_agent.config.agent import parse
     from pairwatch_agent.config.document import Table
     from pairwatch_agent.config.kafka import TOP_KEYS, TOPIC, parse_kafka
+    from pairwatch_agent.records.shapes import recognised
 
     if args.file is None and args.topic is None:
         raise UserError("give --topic NAME or a FILE to sample (see 'pairwatch init --help')")
@@ -68,19 +68,23 @@ def run(args: argparse.Namespace) -> int:
         if not (records := samples.of_file(args.file)):
             raise UserError(f"{origin} has no usable row")
     topic = args.topic or re.sub(r"[^A-Za-z0-9_-]+", "-", origin.split(".")[0])[:200] or "records"
-    fields = fields_of(records)
-    proposals, state = propose(fields), f"{output.stem}.db"
+    plan, state = propose(records, recognised(records[0])), f"{output.stem}.db"
     if state == output.name:
         state += ".db"
-    text = render(origin, len(records), fields, proposals, topic=topic, state=state, tables=tables)
+    text = render(origin, plan, topic=topic, state=state, tables=tables)
     parse(tomllib.loads(text), folder)
     if args.output == "-":
         print(text, end="")
         return 0
     _write(output, text)
     print(printable(f"Wrote {output}, from {len(records):,} records of {origin}:"))
-    for question, keys in proposals:
-        print(printable(f"  {keys['name']}: {question}"))
+    for question, keys, kind in plan.proposals:
+        print(printable(f"  {kind} {keys['name']}: {question}"))
+    if unit := next((own.keys["unit"] for own in plan.proposals if "unit" in own.keys), None):
+        print(printable(f"Values of {unit} repeat within an arm, so each is taken as one unit."))
+    if args.file not in (None, "-"):
+        words = ["pairwatch", "replay", args.file, "--config", str(output)]
+        print(printable(f"Try it on the file: {shlex.join(words)}"))
     step = "Read it over" if args.topic else f"Change the topic, {topic}, to your own"
     print(printable(f"{step}, then: pairwatch run {shlex.quote(str(output))}"))
     return 0

@@ -4,13 +4,15 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, Literal
 
 from pairwatch.rows.layout import MAX_COLUMNS
-from pairwatch_agent.records.values import as_float, is_missing
+from pairwatch_agent.records.decoding import opened
+from pairwatch_agent.records.values import as_float, as_number, category, is_missing
 
-Kind = Literal["number", "vector", "label", "id or time", "other"]
+Kind = Literal["number", "vector", "array", "label", "id or time", "other"]
 
 _DEEPEST = 8
 _MOST_FIELDS = 2000
@@ -18,6 +20,7 @@ _MOST_LABELS = 50
 _MOSTLY = 0.9
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+")
 _NOT_MEASURES = {"id", "uuid", "key", "ts", "timestamp", "date", "at", "index", "seq", "offset"}
+_NOT_MEASURES |= {"user", "uid", "userid", "session", "customer", "account", "port"}
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,11 @@ class Field:
     @property
     def labels(self) -> list[str]:
         """Its distinct values, the commonest first."""
-        return [label for label, _ in Counter(map(str, self.values)).most_common()]
+        return [label for label, _ in Counter(map(_spelt, self.values)).most_common()]
+
+    @cached_property
+    def numbers(self) -> list[float]:
+        return _numbers(self.values)
 
 
 def words(name: str) -> list[str]:
@@ -52,7 +59,16 @@ def fields_of(records: Sequence[Any]) -> list[Field]:
     return [Field(path, _kind(path, values), values) for path, values in found.items()]
 
 
+def _spelt(value: Any) -> str:
+    return str(category(value, "", True)) if isinstance(value, bool | float) else str(value)
+
+
+def _numbers(values: Sequence[Any]) -> list[float]:
+    return [number for number in map(as_number, values) if number is not None]
+
+
 def _leaves(value: Any, path: str, depth: int) -> Iterator[tuple[str, Any]]:
+    value = opened(value)
     if isinstance(value, dict) and depth < _DEEPEST:
         for key, item in value.items():
             if key and not re.search(r"[.\[\]]", key):
@@ -67,7 +83,7 @@ def _leaves(value: Any, path: str, depth: int) -> Iterator[tuple[str, Any]]:
 
 def _kind(path: str, values: Sequence[Any]) -> Kind:
     enough = _MOSTLY * len(values)
-    numbers = [number for number in map(as_float, values) if number is not None]
+    numbers = _numbers(values)
     if (words(path) or [""])[-1] in _NOT_MEASURES:
         return "id or time"
     if len(numbers) >= enough:
@@ -80,6 +96,9 @@ def _kind(path: str, values: Sequence[Any]) -> Kind:
     lengths = Counter(len(v) for v in values if isinstance(v, list) and v and _numeric(v))
     if any(count >= enough and length <= MAX_COLUMNS for length, count in lengths.items()):
         return "vector"
+    arrays = [v for v in values if isinstance(v, list) and (_numeric(v) or type(v[0]) is dict)]
+    if len(arrays) >= enough and any(arrays):
+        return "array"
     texts = [value for value in values if isinstance(value, str)]
     return "label" if len(texts) >= enough and len(set(texts)) <= _MOST_LABELS else "other"
 

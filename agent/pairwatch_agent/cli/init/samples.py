@@ -17,7 +17,11 @@ from pairwatch_agent.kafka.clients import Clients
 from pairwatch_agent.kafka.cursor import Cursor
 from pairwatch_agent.kafka.metadata import MetadataPoller
 from pairwatch_agent.kafka.source import Source
+from pairwatch_agent.records import envelope
+from pairwatch_agent.records.batch import Batch
+from pairwatch_agent.records.projection import HEADERS, KEY
 from pairwatch_agent.records.rejections import Fault
+from pairwatch_agent.records.shapes import recognised
 
 SIZE = 1000
 FILE_SIZE = 10_000
@@ -44,7 +48,7 @@ def of_topic(config: KafkaConfig, topic: str, seconds: float) -> list[Any]:
         while len(records) < SIZE and time.monotonic() < deadline:
             source.follow(by_topic)
             for batch in source.poll():
-                records += batch.decoded.values
+                records += _whole(batch)
                 faults.update(batch.faults.values())
                 cursor.move(batch.ends)
                 deadline = min(deadline, time.monotonic() + _ENOUGH_SECONDS)
@@ -59,6 +63,21 @@ def of_topic(config: KafkaConfig, topic: str, seconds: float) -> list[Any]:
         why = "its records could not be fetched or decoded" if waiting else "it is empty"
         raise UserError(f"topic {topic} gave no record in {seconds:g} seconds: {why}")
     return records[:SIZE]
+
+
+def _whole(batch: Batch) -> list[Any]:
+    """Its records with their keys and headers. OTLP in Protobuf stays as bytes."""
+    records: list[Any] = []
+    for at, (value, message) in enumerate(zip(batch.values, batch.messages, strict=True)):
+        if at in batch.faults:
+            records += [raw] if recognised(raw := message.value()) else []
+        elif type(value) is dict:
+            parts: list[Any] = [{}]
+            envelope.attach(parts, [message], frozenset((KEY, HEADERS)))
+            records.append(value | {"@key": parts[0][KEY], "@headers": parts[0][HEADERS]} | value)
+        else:
+            records.append(value)
+    return records
 
 
 def _starts(config: KafkaConfig, topic: str, deadline: float) -> dict[int, int]:

@@ -1,15 +1,12 @@
-"""Run a monitor over a file, as the agent would over a topic, and say what it finds."""
+"""Run a monitor, a gate or a config over a file, as the agent would over a topic."""
 
 import argparse
 import csv
 import re
-import sys
 from dataclasses import MISSING, fields
 from typing import Any
 
-from pairwatch.errors import SettingError
 from pairwatch.settings import Settings
-from pairwatch_agent.errors import UserError
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _DECIMALS = {"point": ".", ".": ".", "comma": ",", ",": ","}
@@ -25,85 +22,58 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser._negative_number_matcher = re.compile(r"-(\.?\d|inf)", re.IGNORECASE)
     columns: dict[str, Any] = {"type": _names, "action": "extend", "metavar": "COLUMN[,COLUMN]"}
     add = parser.add_argument
-    add("file", metavar="FILE", help="CSV, TSV, JSON Lines (also gzip) or Parquet; - for stdin")
-    add("--x", required=True, help="the first arm, or the only one", **columns)
-    second = parser.add_mutually_exclusive_group().add_argument
-    second("--y", help="the second arm", **columns)
-    second("--reference", metavar="FILE", help="compare --x with the same columns of this file")
-    add("--categories", help="columns to compare as labels, even if they are numbers", **columns)
+    add("file", metavar="FILE", help="CSV, JSON, Parquet or Excel, also compressed; - for stdin")
+    add("after", nargs="?", metavar="AFTER", help="a second file: FILE is then x, and this is y")
+    add("--config", help="run the monitors and gates of this config, in place of the flags below")
+    add("--gate", metavar="NAME", help="run only this gate; exit 0 on pass, 1 on fail, 3 on wait")
+    add("--time", metavar="COLUMN", help="play the rows in the order of this time, as a clock")
     add("--json", action="store_true", help="print the final reading as one JSON object")
     add("--plot", metavar="FILE", help="also draw the run, as PNG, SVG or PDF by the suffix")
 
+    group = parser.add_argument_group("what to compare")
+    add, second = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    add("--x", help="the values, or a condition such as 'status>=500'", **columns)
+    second("--y", help="the second arm's values, where they have their own columns", **columns)
+    second("--reference", metavar="FILE", help="compare --x with the same columns of this file")
+    add("--arm", metavar="COLUMN", help="the column that says which arm a row is from")
+    add("--arms", type=_names, metavar="OLD,NEW", help="its labels for x and for y")
+    add("--unit", metavar="COLUMN", help="what was assigned to an arm, such as a user's id")
+    add(
+        "--filter",
+        action="append",
+        default=[],
+        metavar="CONDITION",
+        help="use only rows with env=prod, env=eu,us, env!=test, 'ms>=1' or 'ms<=9'; repeatable",
+    )
+    add("--group-by", help="give a verdict for each value of these columns", **columns)
+    add("--max-groups", type=int, metavar="N", help="they share alpha (default: 50)")
+    add("--categories", help="columns to compare as labels, even if they are numbers", **columns)
+
     add = parser.add_argument_group("settings of the monitor").add_argument
     for setting in fields(Settings):
-        required = setting.default is MISSING
-        unset = required or setting.default is None or setting.default is False
+        unset = any(setting.default is word for word in (MISSING, None, False))
         default = "" if unset else f" (default: {setting.default})"
         add(
-            _flag(setting.name),
-            required=required,
+            "--" + setting.name.replace("_", "-"),
             default=argparse.SUPPRESS,
             help=setting.metadata["help"].replace("%", "%%") + default,
-            **_SHAPES.get(setting.name, {"type": _value}),
+            **_SHAPES.get(setting.name, {}),
         )
 
-    add = parser.add_argument_group("text files (detected unless given)").add_argument
+    add = parser.add_argument_group("the file (detected unless given)").add_argument
     add("--encoding", help="such as cp1250 or shift_jis")
     add("--separator", type=_separator, help="one character, or tab or space")
     add("--decimal", type=_decimal, metavar="{point,comma}", help="the decimal mark")
+    add(
+        "--header", action=argparse.BooleanOptionalAction, help="without one, columns are 1, 2, ..."
+    )
+    add("--sheet", metavar="NAME", help="of a workbook")
 
 
 def run(args: argparse.Namespace) -> int:
-    from pairwatch_agent.cli.replay import plot
-    from pairwatch_agent.cli.replay.playback import play
-    from pairwatch_agent.cli.replay.report import as_json, as_text
-    from pairwatch_agent.files.request import Dialect
+    from pairwatch_agent.cli.replay import command
 
-    if args.file == args.reference == "-":
-        raise UserError("FILE and --reference cannot both be standard input")
-    if args.plot is not None:
-        plot.check(args.plot)
-    given = {
-        field.name: getattr(args, field.name) for field in fields(Settings) if field.name in args
-    }
-    for key in given.keys() & {"limits", "split"}:
-        given[key] = [_value(end) for word in given[key] for end in _ends(word)]
-    try:
-        outcome = play(
-            args.file,
-            Settings.of(given),
-            x=args.x,
-            y=args.y,
-            reference=args.reference,
-            categories=args.categories or [],
-            dialect=Dialect(args.encoding, args.separator, args.decimal),
-        )
-    except SettingError as error:
-        raise UserError(f"{_flag(error.key)} {error.problem}") from None
-    report = as_json(outcome) if args.json else as_text(outcome)
-    encoding = sys.stdout.encoding or "utf-8"
-    print(report.encode(encoding, "backslashreplace").decode(encoding))
-    if args.plot is not None:
-        plot.write(args.plot, outcome.feed.monitor, outcome.feed.columns, outcome.arms)
-    return 0
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def _ends(word: str) -> list[str]:
-    return re.findall(r"[^\s,:/\[\]]+", word)
-
-
-def _value(text: str) -> int | float | str:
-    """A number if the text is one. `Settings` judges whether it suits the flag."""
-    for kind in (int, float):
-        try:
-            return kind(text)
-        except ValueError:
-            continue
-    return text
+    return command.run(args)
 
 
 def _names(text: str) -> list[str]:
