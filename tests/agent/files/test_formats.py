@@ -148,7 +148,7 @@ def test_a_workbook_says_which_sheet_and_which_row(tmp_path, monkeypatch):
     assert "only the sheet 'May'" in read(tmp_path, contents, ["ms"])[1].notes[0]
     rows, table = read(tmp_path, contents, ["ms"], sheet="June")
     assert (rows, table.examples["wrong_type"][:6]) == ([[2000], [7], [8]], "row 3:")
-    with pytest.raises(UserError, match="no sheet 'Jun'.*'June'"):
+    with pytest.raises(UserError, match=r"no sheet 'Jun'.*'June'"):
         read(tmp_path, contents, ["ms"], sheet="Jun")
     monkeypatch.setattr(excel, "MAX_HELD", 1000)
     with pytest.raises(UserError, match="a workbook may unpack to"):
