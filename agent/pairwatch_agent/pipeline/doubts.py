@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from pairwatch import Monitor, Reading
 from pairwatch.detectors.passing import ArmCounts
 from pairwatch.monitor import counted
@@ -12,7 +10,7 @@ from pairwatch.reading import Doubt
 from pairwatch_agent.config import Definition
 from pairwatch_agent.pipeline.counts import Counts
 from pairwatch_agent.pipeline.tally import Tally
-from pairwatch_agent.records.inference import distinct_text, nearly_distinct
+from pairwatch_agent.records.inference import distinct_text
 from pairwatch_agent.records.values import as_time
 
 _MATERIAL = 0.01
@@ -20,7 +18,7 @@ _MATERIAL = 0.01
 _FEWEST_EXPIRED = 10
 _MANY_KEYS = 50
 _ENOUGH_BY_CHANCE = 8
-_LATEST_ROWS = 400
+_LATEST_ROWS = 50
 
 Reference = tuple[int, int]
 """A reference file's usable rows, and its blank ones."""
@@ -43,7 +41,7 @@ def of_counts(
 
 
 def of_labels(monitor: Monitor, declared: Sequence[bool]) -> Iterator[Doubt]:
-    """A doubt if text that is no label has been compared as labels, as earlier releases did.
+    """A doubt if durations or times have been compared as labels, as earlier releases did.
 
     `declared` says for each path whether it is named in `categories`.
     """
@@ -58,14 +56,11 @@ def of_labels(monitor: Monitor, declared: Sequence[bool]) -> Iterator[Doubt]:
     for column in state.layout.text:
         if known and declared[column]:
             continue
-        codes = np.unique(values := rows[-_LATEST_ROWS:, column]).tolist()
-        some = [labels.get(code) for code in codes[:20]]
+        codes = rows[-_LATEST_ROWS:, column].tolist()
+        some = [labels.get(code) for code in codes]
         if 2 * sum(as_time(label) is not None for label in some) > len(some):
             finding = "Durations or times were compared as labels, so a change may not show"
             yield Doubt("unread", finding, "Reset the monitor to read them as numbers")
-            return
-        if nearly_distinct(len(codes), len(values)):
-            yield Doubt("unread", *distinct_text("A column"))
             return
 
 

@@ -7,7 +7,6 @@ from typing import Any, Generic, TypeVar
 import msgspec
 import numpy as np
 
-from pairwatch import Monitor
 from pairwatch.engine.accumulator import Accumulator
 from pairwatch.errors import InputError, SettingError, StateError, suggestion
 from pairwatch.rows.arrays import Floats
@@ -76,6 +75,7 @@ class Feed(Generic[M]):
         self._arms = [slice(0, split), slice(split, None)][: len(arms)]
         alike = len(self.paths) == 2 * split and monitor.settings.statistic != "independence"
         self._counterparts = [(at, split + at) for at in range(split if alike else 0)]
+        self._start = monitor.settings.start
         self._empty = monitor.copy() if monitor.n == 0 else None
         self.declared = self._declared(categories or ())
         self._inference = inference.SchemaInference(self.declared, monitor.takes_text)
@@ -245,9 +245,12 @@ class Feed(Generic[M]):
 
     def _votes_wanted(self) -> int:
         """How many more rows the warm-up takes."""
-        wanted = max(self.monitor.settings.start, _FEWEST_VOTES) - self.monitor.n
-        crossed = isinstance(self.monitor, Monitor) and self.monitor.crossings
-        return 0 if self.fixed or crossed else max(wanted, 0)
+        return 0 if self.fixed else self._rows_before(_FEWEST_VOTES)
+
+    def _rows_before(self, fewest: int) -> int:
+        """The rows until the warm-up ends, and there are this many. 0 once it has crossed."""
+        wanted = max(self._start, fewest) - self.monitor.n
+        return 0 if wanted <= 0 or getattr(self.monitor, "crossings", 0) else wanted
 
     def _vote(self, cells: Cells) -> None:
         """During warm-up, follow the column types that most records have."""
@@ -266,12 +269,10 @@ class Feed(Generic[M]):
 
     def _sample_text(self, cells: Cells) -> None:
         """During warm-up, refuse undeclared text that hardly repeats, until it does."""
-        start = max(self.monitor.settings.start, _FEWEST_TEXTS)
-        crossed = isinstance(self.monitor, Monitor) and self.monitor.crossings
-        if TEXT not in self._types or self.monitor.n >= start or crossed or self._empty is None:
+        if TEXT not in self._types or not self._rows_before(_FEWEST_TEXTS) or self._empty is None:
             self._texts, self.distinct = {}, ()
             return
-        size = min(start, _MOST_TEXTS)
+        size = min(max(self._start, _FEWEST_TEXTS), _MOST_TEXTS)
         for at in (at for at, kind in enumerate(self._types) if kind == TEXT):
             sample, name = self._texts.setdefault(at, []), self._names[at]
             sample += [hash(value) for value in cells[at][:size] if type(value) is str]

@@ -191,6 +191,7 @@ def _short_label(text: str, name: str) -> str | Fault:
     return category(text, name, True)
 
 
+@lru_cache(maxsize=16_384)
 def _group(parts: tuple[str | Fault, ...]) -> str | Fault:
     texts = []
     for part in parts:

@@ -58,6 +58,14 @@ def test_a_unit_widens_the_interval_in_every_layout(monitor):
     assert 2 < width(reading) / width(plain) < 4.5
 
 
+@pytest.mark.parametrize("statistic", ["mmd", "energy"])
+def test_with_a_unit_a_distance_takes_no_users_for_a_difference(statistic):
+    values = by_user(12_000, 200)
+    plain, own = (TaskDriver(**LABELLED, statistic=statistic, unit=u) for u in (False, "user"))
+    assert play(plain, values, 4000).status == "crossed"
+    assert play(own, values, 4000, restart=True).status == "undecided"
+
+
 @pytest.mark.parametrize("monitor", [LABELLED, {"y": "w"}])
 def test_a_unit_reaches_each_group(monitor):
     values = [each | {"w": -each["v"], "g": max(each["user"] - 460, 0)} for each in by_user()]

@@ -155,14 +155,14 @@ def test_declared_labels_may_be_many():
 
 
 @pytest.mark.parametrize(
-    ("spell", "words"), [(lambda ms: f"{ms:.1f}ms", "Reset"), (price, "distinct")]
+    ("spell", "words"), [(lambda ms: f"{ms:.1f}ms", "Reset"), (price, "hardly ever repeats")]
 )
 def test_a_monitor_that_took_measurements_for_labels_passes_no_more(spell, words):
     factory, (x, y) = TaskDriver(**MMD).factory, latencies(3000)
     stored = factory.empty.copy()
     stored.update(*(np.array([*map(spell, arm)], object).view(Verbatim) for arm in (x, 3 * y)))
     reading = factory.reading(stored, Counts())
-    assert (stored.reading().status, reading.status) == ("within", "undecided")
+    assert (reading.high < 0.02, reading.status) == (True, "undecided")
     assert words in reading.warning
 
 

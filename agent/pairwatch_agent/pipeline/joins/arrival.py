@@ -37,6 +37,9 @@ class ArrivalJoiner(TimedJoiner):
             pairs += self._remainder(np.inf)
         elif self._both_since() < watermark - self.rule.max_wait / 2:
             pairs += self._remainder(watermark)
+        if len(pairs) > 1:
+            arms = zip(*(each.tables for each in pairs), strict=True)
+            return [Joined(tuple(map(np.concatenate, arms)))]
         return pairs
 
     def _stretches(self, watermark: float) -> list[Joined]:
