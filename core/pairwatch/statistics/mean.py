@@ -108,7 +108,9 @@ class _RateBand(_Band):
         if self.reference or correlation <= 0:
             return joined(x, y, -1 if self.reference else correlation, relative)
         # Pairs that have nearly always agreed may yet disagree this often.
-        unseen = correlation * critical**2 / (2 * y_size) / (self.x if relative else 1)
+        unseen = (
+            correlation * critical**2 / (2 * y_size) / ((self.x or math.inf) if relative else 1)
+        )
         low, high = joined(x, y, min(correlation, 1 - 1e-9), relative)
         return low - unseen, high + unseen
 

@@ -1,14 +1,19 @@
 """`mean`, `quantile` and `superiority` against brute force, SciPy and closed forms."""
 
+import json
 import math
+from dataclasses import asdict
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
 from pairwatch import InputError, Monitor, SettingError
 from pairwatch.boundaries.bernoulli import rate_bounds, share_bounds
 from pairwatch.monitor import rows_needed
+from pairwatch.report.verdict import verdict
 from pairwatch.rows.unpaired import ArmLabels
 from pairwatch.shards.merger import ShardMerger
 from pairwatch.shards.shard import Calibration, Shard
@@ -334,3 +339,40 @@ def test_a_difference_of_other_statistics_gives_each_arms_own_too(statistic):
     reading, expected = fed(statistic, x, y).reading(), [oracle.gram(statistic, a) for a in (x, y)]
     found = reading.x_value, reading.y_value
     assert found == pytest.approx([*map(oracle.u_statistic, expected)], rel=0.01, abs=0.01)
+
+
+def test_a_canary_that_starts_late_during_a_trend_needs_no_blocks():
+    rng, rows = np.random.default_rng(17), np.arange(6500)
+    is_y = (rows > 4500) & (rng.random(6500) < 0.5)
+    reading = fed("mean", rng.lognormal(4, 0.4, 6500) + rows / 200, ArmLabels(is_y)).reading()
+    assert (reading.status, reading.block) == ("undecided", 1)
+
+
+AWKWARD = st.sampled_from(
+    [(0,), (1,), (0, 0, 0, 1), (-1, 0, 1), (0.1,), (-5, -7), (0, 1e-300, 1e49)]
+)
+
+
+@given(st.sampled_from(CHECKS), AWKWARD, AWKWARD, st.integers(0, 2**7 - 1))
+def test_awkward_values_give_a_sound_reading_in_any_setting(check, xs, ys, flags):
+    relative, watch, blocks, unequal, units, limited, fixed = (flags >> k & 1 for k in range(7))
+    (statistic, settings), rng = check, np.random.default_rng(flags)
+    x, y = rng.choice(xs, 900), rng.choice(ys, 300 if unequal else 900)
+    monitor = Monitor(
+        statistic,
+        reference=x if fixed else None,
+        relative=bool(relative) and statistic != "superiority",
+        mode="watch" if watch else "experiment",
+        block=3 if blocks else "auto",
+        limits=(-math.inf, 0.6) if limited else None,
+        start=200,
+        **settings,
+    )
+    ids = {"x_units": rng.integers(9, size=len(x)), "y_units": rng.integers(99, size=len(y))}
+    monitor.update(*([y] if fixed else [x, y]), **ids if units and not fixed else {})
+    reading = monitor.reading()
+    assert reading.low <= (reading.low if reading.estimate is None else reading.estimate)
+    assert reading.low <= reading.high
+    assert "NaN" not in json.dumps([asdict(reading), asdict(monitor.details())])
+    assert "nan" not in verdict(reading, monitor.settings)
+    assert (rows_needed(monitor) or 0) >= 0

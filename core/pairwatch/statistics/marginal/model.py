@@ -74,7 +74,8 @@ class Marginal(Model):
 
     def residuals(self, scores: Floats) -> Floats:
         """Each row's part in the error of the difference of mean scores."""
-        terms = arm_terms(scores, self.layout.y > 0)[0]
+        chunks = np.array_split(scores, scores.shape[1] // (2 * self.least_chunk) + 1, axis=1)
+        terms = np.hstack([arm_terms(chunk, self.layout.y > 0)[0] for chunk in chunks])
         means = terms[2:].sum(axis=1) / np.maximum(terms[:2].sum(axis=1), 1e-300)
         errors: Floats = DIFFERENCE @ (terms[2:] - means[:, None] * terms[:2])
         return errors
