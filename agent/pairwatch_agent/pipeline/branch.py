@@ -98,9 +98,7 @@ class Branch(Generic[M]):
         self._take(self.joiner.on_tick(_NOW), now)
         self.last_record_at = now
         self._see_whole(len(records))
-        cells = [path.pluck(records) for path in self.feed.paths]
-        push = partial(self.feed.push_cells, cells, () if units is None else (units,))
-        return self._update(push, len(records), now)
+        return self._update(partial(self.feed.push, records, units), len(records), now)
 
     def add(self, arrivals: Arrivals, now: float) -> None:
         """Take usable records, which may have to wait."""

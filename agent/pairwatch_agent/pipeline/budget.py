@@ -1,5 +1,6 @@
 """One budget in bytes for the waiting records of all pipelines in the process."""
 
+import gc
 from collections.abc import Sequence
 from weakref import WeakKeyDictionary
 
@@ -12,15 +13,15 @@ _used: WeakKeyDictionary[object, int] = WeakKeyDictionary()
 
 def note(owner: object, used: int) -> None:
     """Note the bytes that a pipeline holds. They are freed with it."""
-    if used:
-        _used[owner] = used
-    else:
-        _used.pop(owner, None)
+    if used and owner not in _used and used + sum(_used.values()) > MAX_BYTES:
+        # The task that this one was restored from may linger in a cycle, with the same records.
+        gc.collect()
+    _used[owner] = used
 
 
 def allowance(owner: object) -> int:
     """What the others leave, and at least an equal share. They give way at their next tick."""
-    others = [used for each, used in _used.items() if each is not owner]
+    others = [used for each, used in _used.items() if used and each is not owner]
     return max(MAX_BYTES - sum(others), MAX_BYTES // (1 + len(others)))
 
 

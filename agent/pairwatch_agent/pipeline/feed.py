@@ -96,9 +96,10 @@ class Feed(Generic[M]):
         """The paths that are compared as categories, whether declared or found to hold text."""
         return [name for name, kind in zip(self._names, self._types, strict=True) if kind < 0]
 
-    def push(self, records: Sequence[Any]) -> list[Rejection]:
+    def push(self, records: Sequence[Any], units: Floats | None = None) -> list[Rejection]:
         """Update the monitor with the usable records, and return the others in order."""
-        return self.push_cells([path.pluck(records) for path in self.paths])
+        cells = [path.pluck(records) for path in self.paths]
+        return self.push_cells(cells, () if units is None else (units,))
 
     def push_cells(self, cells: Cells, units: Sequence[Floats] = ()) -> list[Rejection]:
         """`push`, for values that are already out of their records, in the order of `paths`.
@@ -250,7 +251,7 @@ class Feed(Generic[M]):
     def _rows_before(self, fewest: int) -> int:
         """The rows until the warm-up ends, and there are this many. 0 once it has crossed."""
         wanted = max(self._start, fewest) - self.monitor.n
-        return 0 if wanted <= 0 or getattr(self.monitor, "crossings", 0) else wanted
+        return 0 if wanted <= 0 or getattr(self.monitor, "crossings", False) else wanted
 
     def _vote(self, cells: Cells) -> None:
         """During warm-up, follow the column types that most records have."""

@@ -89,3 +89,11 @@ def test_a_topic_pauses_before_its_bytes_overflow(small_budget):
     driver.send([Record({"v": [0.5] * 768}, 0, "a")] * 30, lag=[("b", 0)])
     assert driver.counts.waiting == 30
     assert driver.task.topic_to_pause(driver.lag, driver.now) == ("a", "b")
+
+
+def test_a_restored_task_does_not_share_with_the_one_it_replaces(small_budget):
+    driver = TaskDriver(**LABELLED, statistic="mmd")
+    driver.send([Record({"arm": "a", "v": [0.5] * 768}, driver.now)] * 40)
+    driver.restart()
+    driver.wait(1)
+    assert driver.counts.waiting == 40
