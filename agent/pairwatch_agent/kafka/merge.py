@@ -1,8 +1,8 @@
 """The merge of one topic's partitions in the order of their records' times."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import dataclass, field
-from itertools import chain, pairwise
+from itertools import chain, groupby
 from operator import itemgetter
 
 import numpy as np
@@ -10,6 +10,9 @@ from confluent_kafka import Message
 from numpy.typing import NDArray
 
 from pairwatch_agent.kafka.budget import weight
+
+_STRIDE = 32
+_DENSE_MILLISECONDS = 100
 
 
 @dataclass
@@ -19,9 +22,10 @@ class _Queue:
     """Each message's time, or that of a later one if it is earlier. So they never fall."""
     size: int = 0
 
-    def keep(self, part: slice) -> None:
+    def drop(self, part: slice) -> None:
         count = len(self.messages)
-        self.messages, self.times = self.messages[part], self.times[part]
+        del self.messages[part]
+        self.times = self.times[part.stop :] if part.stop else self.times[: part.start]
         self.size = self.size * len(self.messages) // count
 
 
@@ -44,16 +48,15 @@ class Merge:
         return {partition: queue.size for partition, queue in self._queues.items()}
 
     def add(self, messages: list[Message]) -> None:
-        partitions = _array(map(Message.partition, messages), len(messages))
-        times = _array(map(itemgetter(1), map(Message.timestamp, messages)), len(messages))
-        cuts = np.flatnonzero(partitions[1:] != partitions[:-1]) + 1
         added: dict[int, list[NDArray[np.int64]]] = {}
-        for start, end in pairwise([0, *cuts.tolist(), len(messages)]):
-            partition, run = int(partitions[start]), messages[start:end]
+        end = 0
+        for number, same in groupby(map(Message.partition, messages)):
+            start, end = end, end + len(list(same))
+            partition, run = number or 0, messages[start:end]
             queue = self._queues.setdefault(partition, _Queue())
             queue.messages += run
             queue.size += weight(run)
-            added.setdefault(partition, [queue.times]).append(times[start:end])
+            added.setdefault(partition, [queue.times]).append(_times(run))
         for partition, parts in added.items():
             own = np.concatenate(parts)
             own[own <= 0] = own.max()  # These bear no time.
@@ -70,7 +73,7 @@ class Merge:
             if count := int(np.searchsorted(queue.times, until, "right")):
                 runs.append(queue.messages[:count])
                 times.append(queue.times[:count])
-                queue.keep(slice(count, None))
+                queue.drop(slice(count))
                 if not queue.messages:
                     del queues[partition]
         if len(runs) == 1:
@@ -82,9 +85,18 @@ class Merge:
     def shorten(self, partition: int, size: int) -> int:
         """Keep about so many bytes of a partition, and give the offset to fetch it from again."""
         queue = self._queues[partition]
-        queue.keep(slice(max(len(queue.messages) * size // queue.size, 1)))
+        queue.drop(slice(max(len(queue.messages) * size // queue.size, 1), None))
         return (queue.messages[-1].offset() or 0) + 1
 
 
-def _array(values: Iterable[int | None], count: int) -> NDArray[np.int64]:
-    return np.fromiter(values, np.int64, count)
+def _times(run: list[Message]) -> NDArray[np.int64]:
+    """Reading each timestamp would cost a tenth of the speed, so a dense run is only sampled."""
+    sampled = _timestamps(run[::_STRIDE])
+    if len(sampled) > 1 and np.abs(np.diff(sampled)).max() <= _DENSE_MILLISECONDS:
+        known = _STRIDE * (len(sampled) - 1)
+        return np.concatenate((sampled[:-1].repeat(_STRIDE), _timestamps(run[known:])))
+    return _timestamps(run)
+
+
+def _timestamps(messages: list[Message]) -> NDArray[np.int64]:
+    return np.fromiter(map(itemgetter(1), map(Message.timestamp, messages)), np.int64)

@@ -28,13 +28,10 @@ def test_a_backlog_comes_in_the_order_of_time(kafka, monkeypatch, room):
     kafka.send_dated(topic, ((p, began + at, at) for at, p in enumerate(where.tolist())))
     with Tap(kafka.address, topic) as tap:
         held = []
-
-        def done():
+        while len(tap.values["m"]) < count:
+            tap.step()
             (lane,) = tap.source._lanes
             held.append(sum(lane.reader._merges[topic].sizes.values()))
-            return len(tap.values["m"]) >= count
-
-        while not (tap.step() or done()):
             assert not tap.source.stalls
         assert tap.values["m"] == list(range(count))
     assert 0 < max(held) <= room

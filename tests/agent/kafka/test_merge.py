@@ -37,17 +37,29 @@ def merged(partitions, rng):
 @pytest.mark.parametrize("seed", range(20))
 def test_partitions_of_any_density_come_out_sorted(seed):
     rng = np.random.default_rng(seed)
-    times = [np.sort(rng.integers(1, 2000, rng.integers(1, 500))) for _ in range(5)]
+    times = [np.sort(rng.integers(1, 200_000, rng.integers(1, 500))) for _ in range(5)]
     partitions = [messages(number, own) for number, own in enumerate(times)]
     assert merged(partitions, rng) == np.sort(np.concatenate(times)).tolist()
 
 
 @pytest.mark.parametrize("odd", [-1, 0, 10**15])
 def test_a_record_without_a_time_or_from_the_future_moves_few_others(odd):
-    own = np.arange(1, 1001)
-    partitions = [messages(0, np.where(own == 100, odd, own)), messages(1, own), messages(2, own)]
+    own = np.arange(1, 1001) * 1000
+    partitions = [
+        messages(0, np.where(own == 100_000, odd, own)),
+        messages(1, own),
+        messages(2, own),
+    ]
     times = [time for time in merged(partitions, np.random.default_rng(0)) if time != odd]
-    assert np.abs(np.array(times) - np.sort(times)).max() <= 120
+    assert np.abs(np.array(times) - np.sort(times)).max() <= 120_000
+
+
+def test_dense_partitions_are_out_of_order_by_no_more_than_a_stride():
+    merge, own = Merge(), np.arange(1, 1001)
+    merge.add(messages(0, own) + messages(1, own + 7))
+    times = np.array([message.timestamp()[1] for message in merge.take([])])
+    assert len(times) == 2000
+    assert 0 < (np.maximum.accumulate(times) - times).max() < 32
 
 
 def test_nothing_passes_an_awaited_partition_and_an_idle_one_holds_nothing():
