@@ -54,9 +54,9 @@ class Target:
     def secrets(self) -> list[str]:
         return [self.url, self.routing_key, *self.headers.values()]
 
-    def wants(self, monitor: str) -> bool:
-        """Whether this target is told of a monitor. A group is wanted if its monitor is."""
-        names = {monitor, monitor.partition("/")[0]}
+    def wants(self, monitor: str, gate: str | None = None) -> bool:
+        """Whether it is told of a monitor. A group goes with its monitor, a check with its gate."""
+        names = {monitor, monitor.partition("/")[0], gate or monitor}
         return any(n == p or fnmatchcase(n, p) for p in self.monitors for n in names)
 
 
@@ -64,11 +64,12 @@ def parse_notify(top: Table, folder: Path, monitors: tuple[Definition, ...]) -> 
     tables = top.values.get("notify", [])
     if not (isinstance(tables, list) and all(isinstance(table, dict) for table in tables)):
         raise UserError("notify must be a list of tables, each under a line [[notify]]")
+    gates = [expand(gate["name"], "name") for gate in top.values.get("gate", [])]
     targets: dict[str, Target] = {}
     for number, values in enumerate(tables, 1):
         table = Table(values, f"[[notify]] {number}: ", NOTIFY_KEYS)
         target = _target(table, folder)
-        _check_patterns(table, [monitor.name for monitor in monitors])
+        _check_patterns(table, [monitor.name for monitor in monitors] + gates)
         if target.name in targets:
             raise table.error("name", f"{target.name!r} is used twice; give each target its own")
         targets[target.name] = target

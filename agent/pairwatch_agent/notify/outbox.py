@@ -37,9 +37,9 @@ def blob_key(target: Target) -> str:
     return f"notify/{target.name}"
 
 
-def _is_judged(view: View | None) -> bool:
+def _is_judged(view: View) -> bool:
     """A monitor with groups only sums them up, and each of them tells for itself."""
-    return view is not None and view.groups is None
+    return view.groups is None
 
 
 class Outbox:
@@ -84,7 +84,10 @@ class Outbox:
                 if (view.crossings or name in progress.positions) and _is_judged(view):
                     self._look(progress, name, view, now)
             for name, sent in progress.positions.items():
-                if sent.open and not (_is_judged(views.get(name)) and self.target.wants(name)):
+                own = views.get(name)
+                if sent.open and not (
+                    own and _is_judged(own) and self.target.wants(name, own.gate)
+                ):
                     self._queue(progress, name, events.close(sent, "removed", now))
             if self._unsaved:
                 try:
@@ -129,7 +132,7 @@ class Outbox:
             return
         if self._holds(name, sent, view, now):
             return
-        if self.target.wants(name):
+        if self.target.wants(name, view.gate):
             self._queue(progress, name, events.catch_up(name, sent, view, now))
         elif sent.crossings == view.crossings:
             return

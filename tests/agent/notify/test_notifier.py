@@ -62,6 +62,7 @@ def view(watched, run=1, earlier=0, age=0, behind=False):
         crossings=earlier + watched.crossings,
         run=run,
         groups=None,
+        gate=None,
         started=1_700_000_000.0 + run,
     )
 
@@ -273,6 +274,18 @@ def test_a_new_target_hears_of_the_present_and_only_of_its_monitors(rig, hook, s
     (notification,) = hook.taken
     assert (notification["monitor"], notification["n"]) == (odd, stages.again.reading().crossed_at)
     assert notification["text"].startswith("m/&lt;!channel&gt; crossed: ")
+
+
+def test_a_gates_name_stands_for_its_checks(rig, hook, stages):
+    check = {"statistic": "mean", "x": "x", "y": "y", "limits": [-1, 1]}
+    values = {"kafka": {"bootstrap.servers": NOWHERE}, "notify": [webhook(hook, monitors="g")]}
+    values["gate"] = [{"name": "g", "topic": "t", "check": {"ms": check}}]
+    views = {name: view(stages.crossed) for name in ("g.ms", "g.namesake")}
+    views["g.ms"].gate = "g"
+    with Notifier(parse(values, FIXTURES).notify, lambda: views, rig.blobs).running():
+        hook.wait(1)
+    assert "g.namesake" not in json.loads(rig.blobs["notify/webhook"])["queues"]
+    assert [page["monitor"] for page in hook.taken] == ["g.ms"]
 
 
 def test_retries_back_off_keep_their_id_and_follow_no_redirect(rig, hook, stages):
