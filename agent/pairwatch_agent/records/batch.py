@@ -141,5 +141,3 @@ class Batch:
             self.messages and [self.messages[at] for at in kept],
             self.empty and {new for new, at in enumerate(kept) if at in self.empty},
         )
-
-    _only = only

@@ -151,6 +151,18 @@ def test_an_orphaned_id_is_rejected_even_as_the_first_record(registry, formats, 
     assert (fault.reason, "has no schema 99" in fault.detail) == ("unknown_schema", True)
 
 
+def test_rights_that_come_between_two_requests_lose_nothing(registry, formats, monkeypatch):
+    record, answer = tag(registry, PAIRS) + avro(PAIR), registry.answer
+
+    def granting(path, query, body):
+        registry.hidden &= path != ["subjects", "t-value", "versions"]
+        return answer(path, query, body)
+
+    registry.hidden = True
+    monkeypatch.setattr(registry, "answer", granting)
+    assert read(formats, record) == [PAIR]
+
+
 def test_a_user_without_rights_loses_nothing(registry, formats):
     record = tag(registry, PAIRS) + avro(PAIR)
     registry.hidden = True
@@ -194,7 +206,7 @@ def test_json_schema_needs_none_of_its_references(registry, formats):
 def test_a_registry_that_hangs_holds_up_no_caller(registry, formats):
     record = tag(registry, PAIRS) + avro(PAIR)
     registry.outage = "hang"
-    waits(formats, record, "topic t waits for schema 1")
+    waits(formats, record, "it waits for schema 1")
     wait_until(lambda: registry.refused)
     assert formats.batch("t", messages([record])) is None
     assert formats.batch("other", messages([b'{"x":1}']))[0].values == [{"x": 1}]

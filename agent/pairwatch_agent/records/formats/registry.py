@@ -39,6 +39,7 @@ class _Request:
     name: int | str
     asked_at: float = field(default_factory=time.monotonic)
     refused_at: float = math.inf
+    subject_seen: bool = False
     problem: str | None = None
 
 
@@ -88,9 +89,7 @@ class Registry:
     def waiting(self, topic: str) -> str | None:
         with self._lock:
             own = [request for key, request in self._wanted.items() if key[0] == topic]
-        return (
-            _sentence(topic, max(own, key=lambda request: bool(request.problem))) if own else None
-        )
+        return _sentence("it", max(own, key=lambda request: bool(request.problem))) if own else None
 
     def close(self) -> None:
         self._closed = True
@@ -142,23 +141,27 @@ class Registry:
             if readable:
                 return _rejecting(f"schema {request.name} cannot be used: {error}")
             problem = str(error)
-        elif readable or lookup.sees_subject():
+        elif readable or request.subject_seen:
             return _rejecting(
                 f"the registry has no schema {request.name}; it was deleted, or its producer "
                 "uses another registry"
             )
+        elif lookup.sees_subject():
+            # The rights may have come since the refusal, so only a later one is believed.
+            request.subject_seen, request.refused_at = True, math.inf
+            return None
         else:
             problem = (
                 "it shows neither that schema nor any other of the topic; check [schema_registry] "
                 f"url and this user's right to read the subject {lookup.subject}, or if the schema "
-                "is gone for good, reset the topic's monitors from its end"
+                "is gone for good, run pairwatch reset --from-end on its monitors"
             )
         self._report(lookup.topic, request, problem)
         return None
 
     def _report(self, topic: str, request: _Request, problem: str) -> None:
         request.problem = redact(problem, self._secrets)[:500]
-        self._throttle.warn(topic, _sentence(topic, request))
+        self._throttle.warn(topic, _sentence(f"topic {topic}", request))
 
     def _reader(self, lookup: Lookup) -> Read:
         kind = (lookup.root().schema_type or "AVRO").lower()
@@ -188,9 +191,9 @@ def _name(tag: bytes) -> int | str:
     return int.from_bytes(tag[1:]) if tag[0] == 0 else str(uuid.UUID(bytes=tag[1:]))
 
 
-def _sentence(topic: str, request: _Request) -> str:
+def _sentence(subject: str, request: _Request) -> str:
     problem = request.problem or "it has not come yet"
-    return f"topic {topic} waits for schema {request.name} from the registry: {problem}"
+    return f"{subject} waits for schema {request.name} from the registry: {problem}"
 
 
 def _cause(error: Exception) -> str:
