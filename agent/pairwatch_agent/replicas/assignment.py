@@ -2,7 +2,7 @@
 
 import time
 import zlib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from pairwatch_agent.config import Definition
 from pairwatch_agent.errors import StoreError
@@ -15,6 +15,9 @@ from pairwatch_agent.replicas.task import PartitionTask
 from pairwatch_agent.runtime.manager import TaskManager
 from pairwatch_agent.runtime.restoring import restore_errors
 
+_LEAST_STEP = 2000
+_BACKLOG_GAP_SECONDS = 60
+
 
 def leads(definition: Definition, owned: Collection[PartitionId], sizes: Mapping[str, int]) -> bool:
     """Whether this replica judges the monitor, and reads all of it if it cannot be split.
@@ -26,12 +29,35 @@ def leads(definition: Definition, owned: Collection[PartitionId], sizes: Mapping
     return (topic, zlib.crc32(definition.name.encode()) % size) in owned
 
 
+class BacklogSteps:
+    """Cuts a backlog into steps for watch mode, which cannot date a change within one merge.
+
+    Each step is a twentieth of what came before it, so a long backlog takes few more than a short.
+    """
+
+    def __init__(self) -> None:
+        self.due = False
+        self._done, self._rows, self._last = 0, 0, 0.0
+
+    def after(self, tasks: Iterable[PartitionTask]) -> bool:
+        """Take in the rows of one poll, and tell whether they end a step."""
+        for task in tasks:
+            if task.backlog_rows:
+                if (now := time.monotonic()) - self._last > _BACKLOG_GAP_SECONDS:
+                    self._done = 0
+                self._rows, self._last, task.backlog_rows = self._rows + task.backlog_rows, now, 0
+        self.due = self._rows >= max(_LEAST_STEP, self._done // 20)
+        if self.due:
+            self._done, self._rows = self._done + self._rows, 0
+        return self.due
+
+
 class Assignment(TaskManager[tuple[str, int], PartitionTask]):
     """A task for each monitor and owned partition, each with a checkpoint of its own."""
 
     def __init__(self, source: Source, store: StateLog) -> None:
         super().__init__(source)
-        self._store = store
+        self._store, self.steps = store, BacklogSteps()
         self._followed: tuple[object, ...] = ()
         self.led: frozenset[str] = frozenset()
         """The monitors that this replica judges."""
@@ -74,13 +100,13 @@ class Assignment(TaskManager[tuple[str, int], PartitionTask]):
         self._followed = states, owned, dict(sizes)
 
     def consume(self) -> bool:
-        """Work through one poll. Nothing is urgent, since a replica's tasks never judge."""
+        """Work through one poll. True if a step of a backlog is complete, and is to be judged."""
         try:
             super().consume()
         except StoreError as error:  # A batch may be half counted.
             self.failed(f"going back to the last checkpoint, since {error}")
             self.tasks, self._followed = {}, ()
-        return False
+        return self.steps.after(self.tasks.values())
 
     def save(self) -> None:
         """Propose what has changed, and do not wait."""

@@ -30,9 +30,17 @@ class LeaderJobs:
         self._throttle = Throttle(burst=1, seconds=60)
 
     def do(
-        self, states: States, led: Collection[str], tidies: bool, metadata: ClusterMetadata
+        self,
+        states: States,
+        led: Collection[str],
+        tidies: bool,
+        metadata: ClusterMetadata,
+        hurried: bool = False,
     ) -> None:
-        """Judge the monitors that are `led`; and collect garbage, if this replica `tidies`."""
+        """Judge the monitors that are `led`; and collect garbage, if this replica `tidies`.
+
+        If `hurried`, no merge waits for more checkpoints.
+        """
         now = time.monotonic()
         tidying = now >= self._collect_due
         for name, state in states.items():
@@ -50,7 +58,7 @@ class LeaderJobs:
                 self._queue.setdefault(name, now + self._gather)
         deadline = time.monotonic() + _BUDGET_SECONDS
         for name, due in list(self._queue.items()):
-            if due > now or time.monotonic() > deadline:
+            if (due > now and not hurried) or time.monotonic() > deadline:
                 break
             del self._queue[name]
             if name in states and (state := states[name]).placed:

@@ -28,6 +28,7 @@ from pairwatch_agent.runtime.views import Snapshot, View
 
 _HAND_OVER_SECONDS = 4.0
 _JOB_SECONDS = 0.1
+_STEP_SECONDS = 1.0
 _GATE_CHECKPOINT_SECONDS = 1.0
 """A `pass` waits for the next checkpoint, and its caller does not wait long."""
 
@@ -92,12 +93,14 @@ class Replica(Runtime):
         return True
 
     def _judge(self) -> None:
-        if (began := time.monotonic()) >= self._jobs_due:
+        if step := self._own.steps.due:
+            self._own.flush(_STEP_SECONDS)
+        if (began := time.monotonic()) >= self._jobs_due or step:
             states, metadata = self._cache.states(), self._own.source.metadata
             # A monitor that begins at the latest offsets needs those of now.
             fresh = metadata if metadata.began > self._loaded else ClusterMetadata()
             tidies = (self._store.topic, 0) in self._member.owned
-            self._jobs.do(states, self._own.led, tidies, fresh)
+            self._jobs.do(states, self._own.led, tidies, fresh, step)
             self._notifies = all(state.exists for state in states.values())
             now = time.monotonic()
             self._jobs_due = max(began + _JOB_SECONDS, now + (now - began))

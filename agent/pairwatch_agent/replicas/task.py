@@ -23,6 +23,7 @@ from pairwatch_agent.replicas.schema import GroupEntry, PartitionCheckpoint, Sha
 from pairwatch_agent.replicas.store.state_log import PendingWrite
 from pairwatch_agent.runtime.groups import to_admit
 from pairwatch_agent.runtime.task import Task
+from pairwatch_agent.runtime.views import BACKLOG_SECONDS
 
 _MOST_ROWS_AHEAD = 20_000
 """Past the warm-up, a shard takes no more than this before its calibration is in the log."""
@@ -38,6 +39,8 @@ class PartitionTask(Task[Shard]):
         self._write: PendingWrite | None = None
         self._changed_at: float | None = None
         self._proposed_at: float | None = None
+        self.backlog_rows = 0
+        """In watch mode, the rows of a backlog that it has taken since this was last cleared."""
         checkpoint = state.checkpoint(number)
         self.stored = checkpoint.positions if checkpoint else {}
         """The offsets that the log holds."""
@@ -109,6 +112,7 @@ class PartitionTask(Task[Shard]):
         self._entries = {group: manifest.groups[group] for group in self._pipeline.branches}
         self._saved: dict[str, ShardCheckpoint] = {}
         self._idle = IdleShards(self.number, {})
+        self._rows: dict[str, int] = {}
 
     def _begin(self, positions: dict[str, Position]) -> None:
         """Begin a run. What was written after the reset belongs to it, however late we heard."""
@@ -132,6 +136,7 @@ class PartitionTask(Task[Shard]):
                 empty, calibration = state.factory.of(group).empty, state.calibration(entry)
                 branch.feed.monitor = Shard.from_bytes(empty, saved.shard, calibration)
                 self._entries[group], self._saved[group] = entry, saved
+                self._rows[group] = branch.feed.monitor.n
             else:
                 pipeline.counts += rows_alone(state.definition, saved.counts.rows)
                 self._close(group)
@@ -183,7 +188,12 @@ class PartitionTask(Task[Shard]):
         branch.feed.discard(REFUSED)
 
     def _updated(self, group: str, now: float, times: Sequence[float]) -> bool:
-        if not self._pipeline.branches[group].feed.monitor.calibrated:
+        branch = self._pipeline.branches[group]
+        rows, before = branch.feed.monitor.n, self._rows.get(group, 0)
+        self._rows[group], watched = rows, self.factory.definition.settings.mode == "watch"
+        if watched and now - (branch.last_row_at or now) > BACKLOG_SECONDS:
+            self.backlog_rows += max(rows - before, 0)
+        if not branch.feed.monitor.calibrated:
             self._calibrate(group, self.state.latest())
         return False
 
@@ -208,6 +218,7 @@ class PartitionTask(Task[Shard]):
     def _close(self, group: str) -> None:
         self._pipeline.close(group)
         self._entries.pop(group, None)
+        self._rows.pop(group, None)
         self._changed(group)
 
     def _changed(self, group: str) -> None:

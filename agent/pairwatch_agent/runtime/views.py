@@ -18,7 +18,8 @@ from pairwatch_agent.runtime.timeline import Rate, RowTimes, Timeline
 
 UNREADY_SECONDS = 25
 """A loop that has published nothing for this long counts as stalled."""
-_BACKLOG_SECONDS = 60
+BACKLOG_SECONDS = 60
+"""Records older than this when they are read are not live traffic."""
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,7 @@ class GroupRun:
         (rows, crossings), self._counted = self._counted, (monitor.n, monitor.crossings)
         if monitor.n > rows:
             self.rate, last = self.rate.plus(monitor.n - rows, now), last_row_at or now
-            first = (self.last_row_at or last) if now - last > _BACKLOG_SECONDS else last
+            first = (self.last_row_at or last) if now - last > BACKLOG_SECONDS else last
             self._row_times.note(rows, monitor.n, times or (first, last), self.last_row_at or 0)
         self.monitor, self.last_row_at = monitor, last_row_at
         self.crossings += monitor.crossings - crossings

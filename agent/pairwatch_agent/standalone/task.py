@@ -8,6 +8,7 @@ from itertools import count, filterfalse
 import msgspec
 
 from pairwatch import Monitor, StateError
+from pairwatch_agent.pipeline.counts import total
 from pairwatch_agent.pipeline.factory import MonitorFactory
 from pairwatch_agent.pipeline.joins.watermarks import Lag, lagging
 from pairwatch_agent.pipeline.pipeline import WHOLE
@@ -116,8 +117,9 @@ class StandaloneTask(Task[Monitor]):
                 checks = {name: replace(v, positions=positions) for name, v in groups.items()}
                 self._views = check_views(self.factory, checks, self.release)
             else:
-                total = pipeline.total()
-                self._views = monitor_views(self.factory, self._whole, groups, total, positions)
+                # The views hold the groups' counts already, so idle ones are not counted again.
+                counts = total((pipeline.counts, *(view.counts for view in groups.values())))
+                self._views = monitor_views(self.factory, self._whole, groups, counts, positions)
         return self._views
 
     def view(self) -> View:

@@ -1,5 +1,6 @@
-"""Many monitors and many groups on replicas, and a shard that shrinks."""
+"""Many monitors and many groups on replicas, a backlog, and a shard that shrinks."""
 
+import time
 from collections import Counter
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 from pairwatch_agent.replicas.assignment import leads
 from pairwatch_agent.replicas.idle import IDLE_CHECKPOINTS
+from tests.agent.replicas.fleet import PARTITIONS, shows
 from tests.agent.replicas.memory import Actor, factory
 from tests.support.driver import definitions
 
@@ -75,3 +77,21 @@ def test_the_verdict_goes_on_when_a_shard_drops_rows_that_were_judged():
     first.read(0, numbers)
     first.judge()
     assert first.views()["m"].reading.n == 1500
+
+
+@pytest.mark.xdist_group("replicas")
+def test_a_replica_dates_an_incident_in_a_backlog_and_sees_it_end(fleet):
+    x, y = np.random.default_rng(2).lognormal(4.6, 0.5, (2, 60_000)).round(2)
+    y[20_000:30_000] *= 1.6
+    began, rows = time.time() - 86_400, enumerate(zip(x.tolist(), y.tolist(), strict=True))
+    dated = ((at % PARTITIONS, began + at, {"x": a, "y": b}) for at, (a, b) in rows)
+    fleet.kafka.send_dated(fleet.topic, dated)
+    watch = {"name": "m", "statistic": "mmd", "x": "x", "y": "y", "mode": "watch"}
+    fleet.configure(watch, checkpoint_interval=2)
+    (agent,) = fleet.start()
+    shown = shows(agent, "m", n=60_000)
+    assert (shown["status"], shown["crossings"], shown["stale"]) == ("undecided", 1, True)
+    crossed, cleared = agent.monitor("m", "history")["events"]
+    # A step is up to one batch of 5,000 rows past its least size.
+    assert abs(crossed["reading"]["onset"] - 20_000) < 7000
+    assert 20_000 < crossed["time"] - began < 30_000 < cleared["time"] - began
