@@ -32,6 +32,17 @@ LAWS = {
 }
 
 
+BY_MEAN_ALONE = ("Gaussian", "Lognormal, sigma 1", "Lognormal, sigma 2", "Rate of", "2% buy")
+"""Ranks fare alike on every smooth law, and a rate needs no quantile."""
+
+
+def cells(name: str, runs: int, checks: dict[str, Any], errs: Callable[..., bool]) -> list[str]:
+    wanted = list(checks.values())[: 1 if name.startswith(BY_MEAN_ALONE) else None]
+    return [rate(runs, partial(errs, check)) for check in wanted] + [""] * (
+        len(checks) - len(wanted)
+    )
+
+
 def rate(runs: int, errs: Callable[[np.random.Generator], bool]) -> str:
     return f"{sum(map(errs, generators(runs, 31))) / runs:.1%}"
 
@@ -43,15 +54,13 @@ def crossed(check: dict[str, Any], *arms: Any, **settings: Any) -> bool:
 
 
 def one_arm(runs: int) -> None:
+    def misses(law: Any, check: dict[str, Any], rng: np.random.Generator) -> bool:
+        truth = law.ppf(check["q"]) if "q" in check else law.mean()
+        return crossed(check, law.rvs(N, rng), null=truth)
+
     report.heading(f"One sample of {N:,}: runs of {runs} with a miss", "Data", *CHECKS)
     for name, law in LAWS.items():
-        cells = []
-        for check in CHECKS.values():
-            truth = law.ppf(check["q"]) if "q" in check else law.mean()
-            cells.append(
-                rate(runs, lambda r, c=check, t=truth, law=law: crossed(c, law.rvs(N, r), null=t))
-            )
-        report.row(name, *cells)
+        report.row(name, *cells(name, runs, CHECKS, partial(misses, law)))
 
 
 def two_arms(runs: int) -> None:
@@ -70,8 +79,7 @@ def two_arms(runs: int) -> None:
     }
     report.heading(f"Two equal arms: runs of {runs} with a false alarm", "Data", *COMPARISONS)
     for name, draw in draws.items():
-        checks = COMPARISONS.values()
-        report.row(name, *(rate(runs, lambda r, c=c, d=draw: crossed(c, *d(r))) for c in checks))
+        report.row(name, *cells(name, runs, COMPARISONS, lambda c, r, d=draw: crossed(c, *d(r))))
 
 
 def units(runs: int) -> None:
@@ -85,7 +93,7 @@ def units(runs: int) -> None:
         x, y = (arm[np.linspace(0, len(arm) - 1, count).astype(int)] for arm in arms)
         return (delays[x], delays[y]), {"x_units": routes[x], "y_units": routes[y]}
 
-    routes, delays, runs = table("routes")["route"], table("routes")["dep_delay"], runs // 2
+    routes, delays, runs = table("routes")["route"], table("routes")["dep_delay"], runs // 4
     checks = {name: COMPARISONS[name] for name in ("`mean`", "p50", "`superiority`")}
     checks["`mmd`"] = {"statistic": "mmd"}
     title = f"Users with {N:,} records an arm: runs of {runs} that cross"
@@ -100,9 +108,9 @@ def units(runs: int) -> None:
     draws["Flights split by route"] = by_route
     draws["2,000, equal, shifted by 0.2"] = partial(users, count=2000, rows=N, shift=0.2)
     for name, draw in draws.items():
-        cells = [rate(runs, lambda r, d=draw: crossed(checks["`mean`"], *d(r)[0]))]
-        cells += [rate(runs, lambda r, c=c, d=draw: crosses(c, *d(r))) for c in checks.values()]
-        report.row(name, *cells)
+        found = [rate(runs, lambda r, d=draw: crossed(checks["`mean`"], *d(r)[0]))]
+        found += [rate(runs, lambda r, c=c, d=draw: crosses(c, *d(r))) for c in checks.values()]
+        report.row(name, *found)
 
 
 def growthbook(x: np.ndarray, y: np.ndarray) -> float:
@@ -179,7 +187,7 @@ def stops(runs: int) -> None:
         ("2% five times slower: found at p99", 0.99, None, slower(0.02, 5)),
         ("No change: p99 passes +20%", 0.99, 0.2, slower(0, 1)),
     ):
-        cells = []
+        medians = []
         for method, size, count in (
             (ours, 3 * N, runs),
             (bands, 10**6, runs // 20 + 1),
@@ -189,8 +197,8 @@ def stops(runs: int) -> None:
                 (r.lognormal(4, 0.5, size), r.lognormal(4, 0.5, size) * change(r, size))
                 for r in generators(count, 33)
             )
-            cells.append(f"{np.median([method(x, y, q, limit) for x, y in arms]):,.0f}")
-        report.row(name, *cells)
+            medians.append(f"{np.median([method(x, y, q, limit) for x, y in arms]):,.0f}")
+        report.row(name, *medians)
 
 
 def main() -> None:
