@@ -75,30 +75,23 @@ def check(file: str) -> None:
         raise UserError(f"--plot cannot write {file}: it is a folder")
 
 
-def write(
-    file: str,
-    monitor: Monitor,
-    columns: Sequence[str],
-    arms: Sequence[str],
-    reading: Reading | None = None,
-) -> None:
-    """Draw one monitor in full. A `reading` may have doubts that the monitor's own lacks."""
-    _save(file, _in_full(Run("", monitor, reading or monitor.reading(), columns, arms)))
-
-
 def write_gate(file: str, name: str, decision: str, reason: str, checks: Sequence[Run]) -> None:
     """Draw a gate's decision, each check against its limits, and the most urgent one in full."""
     head = [_heading(decision, f"gate {name}"), _text([reason], 10.5, _INK)]
     urgent = min(checks, key=lambda run: chart.urgency(run.reading))
-    _save(file, [*head, *map(_check, checks), *_in_full(urgent)])
+    lines = [band for run in checks for band in (_check(run), _warnings(run.reading, 8.5))]
+    _save(file, [*head, *lines, *_in_full(urgent)])
 
 
 def write_monitors(file: str, runs: Sequence[Run]) -> None:
-    """Draw the verdict and the main chart of each monitor, the most urgent first."""
+    """Draw one monitor in full; of several, each verdict and main chart, the most urgent first."""
+    if len(runs) == 1:
+        _save(file, _in_full(runs[0]))
+        return
     shown = sorted(runs, key=lambda run: chart.urgency(run.reading))[:_MOST_MONITORS]
     rest = [f"Not drawn: {len(runs) - len(shown):,} more."] * (len(runs) > len(shown))
     bands = [band for run in shown for band in (*_summary(run), *_course(run, 2.6))]
-    _save(file, _in_full(runs[0]) if len(runs) == 1 else [*bands, _text(rest)])
+    _save(file, [*bands, _text(rest)])
 
 
 def _save(file: str, bands: Sequence[_Band]) -> None:
@@ -144,13 +137,17 @@ def _summary(run: Run) -> list[_Band]:
     figures = chart.figures(labels, run.monitor.details())
     # Spaces that do not break keep each figure on one line with its label.
     numbers = "      ".join(": ".join(figure).replace(" ", "\u00a0") for figure in figures)
-    doubts = [" ".join(["Warning:", *filter(None, doubt)]) for doubt in chart.warnings(reading)]
     return [
         _heading(reading.status, run.name),
         _text([chart.without_warning(sentence, reading)], 10.5, _INK),
-        _text(doubts, 9.5, chart.COLOURS["amber"]),
+        _warnings(reading, 9.5),
         _text([numbers], 9, printable=True),
     ]
+
+
+def _warnings(reading: Reading, size: float) -> _Band:
+    texts = [" ".join(["Warning:", *filter(None, doubt)]) for doubt in chart.warnings(reading)]
+    return _text(texts, size, chart.COLOURS["amber"])
 
 
 def _course(run: Run, height: float) -> list[_Band]:
