@@ -13,12 +13,11 @@ from pairwatch.rows.arrays import Floats
 from pairwatch.rows.layout import MAX_COLUMNS, Verbatim
 from pairwatch.rows.unpaired import ArmLabels, Mask
 from pairwatch_agent import stored
-from pairwatch_agent.pipeline.selection import IndicatorPath, pick
+from pairwatch_agent.pipeline.tables import Arm, Path, TableReader
 from pairwatch_agent.records import inference, paths
 from pairwatch_agent.records.columns import Faults, Rows, read_arm
-from pairwatch_agent.records.inference import DECLARED, NUMBER, TEXT, Cells, ColumnType, width
+from pairwatch_agent.records.inference import NUMBER, TEXT, Cells, ColumnType, width
 from pairwatch_agent.records.rejections import REFUSED, WRONG_LENGTH, WRONG_TYPE, Fault, Rejection
-from pairwatch_agent.records.values import category, number
 from pairwatch_agent.stored import Stored
 
 _STATE_VERSION = 1
@@ -29,7 +28,6 @@ _VALUES_AT_ONCE = 2**20
 
 M = TypeVar("M", bound=Accumulator)
 """What takes the rows: a `Monitor`, or on a replica a `Shard`."""
-Path = paths.FieldPath | IndicatorPath
 Paths = str | Sequence[str | Path]
 
 
@@ -124,7 +122,7 @@ class Feed(Generic[M]):
         return rejections
 
     def push_tables(self, tables: Sequence[Rows], is_y: Mask | None = None) -> list[Rejection]:
-        """`push`, for what `read` gave: whole rows, each arm's half of them, or labelled values."""
+        """`push`, for a `reader`'s tables: whole rows, each arm's half, or labelled values."""
         widths = [len(self.paths[arm]) for arm in self._arms]
         if len(tables) == 1 and is_y is None:
             widths = [sum(widths)]
@@ -139,38 +137,13 @@ class Feed(Generic[M]):
 
     @property
     def rules(self) -> object:
-        """What `read` depends on. Feeds of one definition that agree in it read alike."""
+        """What `reader` depends on. Feeds of one definition that agree in it read alike."""
         return *self._types, self._votes_wanted() > 0
 
-    def read(
-        self, records: Sequence[Any], is_y: Mask | None, units: Floats | None = None
-    ) -> tuple[Rows, Faults]:
-        """A table of the cells of records that are to wait, and the faults among them.
-
-        Each record is of the arm that `is_y` gives it, or else holds a whole row. Its unit is last.
-        """
-        x, y = self._arms[0], self._arms[-1]
-        if is_y is None:
-            table, faults = self._cells(slice(None), records, lenient=False)
-        elif self._names[x] == self._names[y] and self._types[x] == self._types[y]:
-            table, faults = self._cells(x, records, lenient=True)
-        else:
-            places = np.flatnonzero(~is_y), np.flatnonzero(is_y)
-            found = [
-                self._cells(a, pick(records, p), True) for a, p in zip((x, y), places, strict=True)
-            ]
-            shape = len(records), max(own.shape[1] for own, _ in found)
-            table, faults = np.zeros(shape, np.result_type(*(own for own, _ in found))), {}
-            for at, (own, own_faults) in zip(places, found, strict=True):
-                table[at, : own.shape[1]] = own
-                faults |= {int(at[place]): fault for place, fault in own_faults.items()}
-        return (table if units is None else np.column_stack((table, units))), faults
-
-    def unusable(self, records: Sequence[Any], is_y: Mask | None) -> Faults:
-        """The records that no column type would make a row of."""
-        if is_y is None:
-            return self._cells(slice(None), records, lenient=True)[1]
-        return self.read(records, is_y)[1]
+    def reader(self) -> TableReader:
+        """What reads records that are to wait, under the present column types."""
+        arms = [Arm(self.paths[arm], self._types[arm]) for arm in self._arms]
+        return TableReader(arms, self._votes_wanted() > 0, self.monitor.takes_text, self._grouped)
 
     def count(self, reason: str, records: int = 1) -> None:
         """Count records that were skipped, here or before they came here."""
@@ -213,36 +186,6 @@ class Feed(Generic[M]):
         for a, b in self._counterparts:
             declared[a] = declared[b] = declared[a] or declared[b]
         return declared
-
-    def _cells(self, own: slice, records: Sequence[Any], lenient: bool) -> tuple[Rows, Faults]:
-        """If `lenient`, only what fits no type is refused while the types may still change."""
-        cells = [path.pluck(records) for path in self.paths[own]]
-        names, types = self._names[own], self._types[own]
-        rows, faults = read_arm(cells, names, types)
-        plain = not any(types)
-        # Types that fit most records will stay. With groups, the rest may be another group's.
-        evident = not self._grouped and len(records) >= max(_FEWEST_VOTES, 3 * len(faults))
-        if faults and lenient and not evident and self._votes_wanted():
-            doubtful, faults = faults, {}
-            for at in doubtful:
-                columns = zip(cells, names, types, strict=True)
-                found = (self._fits_no_type(c[at], n, kind == DECLARED) for c, n, kind in columns)
-                if fault := next(filter(None, found), None):
-                    faults[at] = fault
-            plain = plain and len(faults) == len(doubtful)
-        if plain:
-            return rows, faults
-        lists = (values.tolist() if isinstance(values, np.ndarray) else values for values in cells)
-        return np.column_stack([np.fromiter(c, object, len(records)) for c in lists]), faults
-
-    def _fits_no_type(self, value: Any, name: str, declared: bool) -> Fault | None:
-        if isinstance(value, list) and 0 < len(value) <= MAX_COLUMNS and not declared:
-            results: list[Any] = [number(item, name) for item in value]
-        elif declared or (self.monitor.takes_text and isinstance(value, str)):
-            results = [category(value, name, declared)]
-        else:
-            results = [number(value, name)]
-        return next((result for result in results if isinstance(result, Fault)), None)
 
     def _votes_wanted(self) -> int:
         """How many more rows the warm-up takes."""

@@ -124,7 +124,7 @@ class Pipeline(Generic[M]):
         places = np.flatnonzero(np.isin(records.groups, new))
         own = records.only(places)
         # Only a record that a new branch could use opens one.
-        faults = self._blank.unusable(own.values, own.is_y)
+        faults = self._blank.reader().unusable(own.values, own.is_y)
         usable = set(np.delete(records.groups[places], list(faults)).tolist())
         if usable:
             self._admit([groups[at] for at in new if at in usable])
@@ -161,7 +161,7 @@ class Pipeline(Generic[M]):
         faults: Faults = {}
         if self.definition.join or self._schedule.holds(len(self.branches)):
             feed = self.branches[next(iter(groups.values()))].feed
-            table, faults = feed.read(records.values, records.is_y, records.units)
+            table, faults = feed.reader().read(records.values, records.is_y, records.units)
             if records.is_y is not None:
                 self._reject(records, groups, faults, now)
                 waits = np.arange(len(table))

@@ -85,9 +85,9 @@ class Router:
         at = np.arange(len(batch.values)) if whole else np.array(batch.usable, np.intp)
         records = Routed(at, pick(batch.values, at))
         if self._definition.filter:
-            records = records.only(self._filter.kept(records.values))
+            records = records.only(self._filter.passing(records.values))
         if self._arm:
-            found = selection.numbered_labels(self._arm.text, self._arm.pluck(records.values))
+            found = selection.labels(self._arm.text, self._arm.pluck(records.values))
             is_x, is_y = (is_arm(found) for is_arm in self._is_arm)
             rejected += records.rejections(selection.faults_of(found))
             # Records with a third label are left out, and so count as filtered.
@@ -102,7 +102,7 @@ class Router:
             records = reject(records._replace(keys=keys), faults)
         names: list[str | Fault] = []
         if self._group_by:
-            names, numbers = found = selection.numbered_groups(self._group_by, records.values)
+            names, numbers = found = selection.groups(self._group_by, records.values)
             records = reject(records._replace(groups=numbers), selection.faults_of(found))
         if len(records.at):
             records = self._described(batch, records, topic, now)

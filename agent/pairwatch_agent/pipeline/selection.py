@@ -16,7 +16,7 @@ from pairwatch_agent.records import paths
 from pairwatch_agent.records.columns import Faults, read_arm
 from pairwatch_agent.records.inference import NUMBER
 from pairwatch_agent.records.rejections import MISSING, WRONG_LENGTH, WRONG_TYPE, Fault
-from pairwatch_agent.records.values import as_time, category, plain_label, shown
+from pairwatch_agent.records.values import as_float, as_time, category, plain_label, shown
 
 MAX_GROUP = 64
 _LONGEST_KEY = 64
@@ -27,17 +27,7 @@ Labels = tuple[list[str | Fault], Indices]
 """The distinct labels of some records, and the number of each record's among them."""
 
 
-def labels(path: paths.FieldPath, records: Sequence[Any]) -> list[str | Fault]:
-    """Each record's value as text."""
-    return _each(numbered_labels(path.text, path.pluck(records)))
-
-
-def groups(by: Sequence[paths.FieldPath], records: Sequence[Any]) -> list[str | Fault]:
-    """Each record's group."""
-    return _each(numbered_groups(by, records))
-
-
-def numbered_labels(name: str, values: Sequence[Any]) -> Labels:
+def labels(name: str, values: Sequence[Any]) -> Labels:
     """Values as text, so that 200, 200.0 and "200" are one. A label may be listed twice."""
     try:
         distinct = dict.fromkeys(values)
@@ -63,12 +53,14 @@ def faults_of(found: Labels) -> Faults:
 def matcher(wanted: Sequence[Any]) -> Callable[[Labels], Mask]:
     """A test of whether labels are among these, however a number or a duration is spelt."""
     texts = {plain_label(str(category(value, "", True))) for value in wanted}
-    lengths = {as_time(text) for text in texts} - {None}
+    lengths, numbers = (set(map(read, texts)) - {None} for read in (as_time, as_float))
 
     def matches(label: str | Fault) -> bool:
         if isinstance(label, Fault):
             return False
-        return plain_label(label) in texts or bool(lengths and as_time(label) in lengths)
+        if plain_label(label) in texts or (lengths and as_float(label) in lengths):
+            return True
+        return bool(lengths or numbers) and as_time(label) in lengths | numbers
 
     return lambda found: np.array([*map(matches, found[0])], bool)[found[1]]
 
@@ -83,7 +75,7 @@ class _Test:
     def __call__(self, values: Sequence[Any]) -> tuple[Mask, Faults]:
         name, test = self.path.text, self._condition.test
         if test in ("in", "not"):
-            found = numbered_labels(name, values)
+            found = labels(name, values)
             return self._among(found) == (test == "in"), faults_of(found)
         numbers, faults = read_arm([values], [name], [NUMBER])
         bound = float(self._condition.values[0])
@@ -98,10 +90,7 @@ class Filter:
     def __init__(self, conditions: Sequence[Condition]) -> None:
         self._tests = [_Test(condition) for condition in conditions]
 
-    def passing(self, records: Sequence[Any]) -> list[int]:
-        return list(self.kept(records).tolist())
-
-    def kept(self, records: Sequence[Any]) -> Indices:
+    def passing(self, records: Sequence[Any]) -> Indices:
         kept = np.arange(len(records))
         for test in self._tests:
             if len(kept):
@@ -132,9 +121,9 @@ class IndicatorPath:
         return [faults.get(at, value) for at, value in enumerate(met.tolist())] if faults else met
 
 
-def numbered_groups(by: Sequence[paths.FieldPath], records: Sequence[Any]) -> Labels:
+def groups(by: Sequence[paths.FieldPath], records: Sequence[Any]) -> Labels:
     """Each record's group: its labels, joined by commas. They are listed once, as they came."""
-    found = [numbered_labels(path.text, path.pluck(records)) for path in by]
+    found = [labels(path.text, path.pluck(records)) for path in by]
     if len(found) == 1:
         names, numbers = [_group((label,)) for label in found[0][0]], found[0][1]
     else:
@@ -165,10 +154,6 @@ def pick(values: Sequence[Any], indices: Indices) -> Sequence[Any]:
     if len(indices) == len(values):
         return values
     return list(map(values.__getitem__, indices.tolist()))
-
-
-def _each(found: Labels) -> list[str | Fault]:
-    return list(map(found[0].__getitem__, found[1].tolist()))
 
 
 def _kinds(values: Sequence[Any]) -> set[type]:

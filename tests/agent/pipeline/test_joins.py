@@ -219,3 +219,21 @@ def test_nan_is_no_key():
     driver = TaskDriver(**LABELLED, join_field="k")
     driver.send([Record({"v": 1, "arm": arm, "k": float("nan")}, driver.now) for arm in "ab"])
     assert (driver.counts.rows, driver.counts.rejected) == (0, {"missing": 2})
+
+
+@pytest.mark.parametrize(
+    ("join", "waiting"),
+    [
+        ("arrival", [[[0.0, 0.5], [0.0, 0.0], [0.0, 0.0], [7.0, 8.0]], [[1], ["2.5"]]]),
+        ("order", [[["", 0.0, [1]], ["", 0.5, ["2.5"]]], []]),
+    ],
+)
+def test_records_that_waited_under_the_first_format_find_their_partners(pairs, join, waiting):
+    driver = TaskDriver(**LABELLED, join=join)
+    feed = {"version": 1, "rejected": {}, "shapes": [0, 0], "votes": [[], []]}
+    saved = {"feed": feed, "heard": 1.0, "accepted": None, "waiting": waiting, "width": 1}
+    saved |= {"unpaired": [0, 0], "arm_records": [2, 0], "arm_times": [1.0, 0.0], "screened": {}}
+    driver.task._pipeline.branches[""].restore(saved)
+    driver.send([Record({"arm": "b", "v": v}, 1.0) for v in (3, 4)])
+    driver.wait(10)
+    assert (pairs, driver.task.view().reading.n) == ([(1, 3), ("2.5", 4)], 2)

@@ -34,6 +34,7 @@ def latencies(count=2000):
         ({"min": "0.55s"}, "s >= 550", 1, {"missing": 1, "wrong_type": 1}),
         ({"in": [503, "down"]}, "s in (503, down)", 2, {"missing": 1}),
         ({"in": "600ms"}, "s = 600ms", 1, {"missing": 1}),
+        ({"in": ["0.5s", 600]}, "s in (0.5s, 600)", 2, {"missing": 1}),
         ({"not": 200}, "s != 200", 5, {"missing": 1}),
         ({"not": 200, "missing": True}, "s != 200 (1 if missing)", 6, {}),
         ({"in": 500, "missing": False}, "s = 500 (0 if missing)", 1, {}),
