@@ -17,6 +17,11 @@ PIP = ("-m", "pip", "--quiet", "--disable-pip-version-check")
 pytestmark = pytest.mark.xdist_group("install")
 
 
+@pytest.fixture(autouse=True)
+def _without_the_checkout(monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+
+
 def run(*command, **options):
     result = subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
     assert result.returncode == 0, result.stdout + result.stderr
@@ -58,6 +63,8 @@ def test_an_install_runs_the_demo(source, wheel, scripts, tmp_path):
     run(python, *PIP, "install", "--no-compile", "-c", ROOT / "constraints.txt", what)
     where = "import pairwatch, pairwatch_widgets as w; print(pairwatch.__file__, w.Client)"
     assert run(python, "-c", where, cwd=tmp_path).startswith(str(scripts.parent))
+    version = run(python, "-c", "import pairwatch; print(pairwatch.__version__)", cwd=tmp_path)
+    assert run(scripts / "pairwatch", "--version") == f"pairwatch {version}"
     with output.open("w") as file:
         command = [scripts / "pairwatch", "demo", "--listen", "127.0.0.1:0"]
         demo = subprocess.Popen(command, stdout=file, stderr=file, cwd=tmp_path, env=environment())

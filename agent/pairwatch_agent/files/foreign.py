@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pairwatch_agent.files.request import Unreadable
 
 _XML = re.compile(r"\s*+<(?:\?xml|!--|!doctype|[\w:.-]++(?:>\s*+<|\s++[\w:]++=))", re.IGNORECASE)
+_WRAPPED_JSON = re.compile(r"(?:\s*+(?://|```).*+\n)++\s*+[\[{]")
 _TIME = r"\d\d:\d\d:\d\d[\d.,]*+(?:Z|[+-]\d\d:?\d\d)?"
 _LOG_LINE = re.compile(
     rf"""\S++\ \S++\ \S++\ \[\d\d/\w{{3}}/\d{{4}}:                # Apache, nginx
@@ -26,6 +27,8 @@ def refuse_foreign(lines: Sequence[str]) -> None:
         if "<testResults" in start:
             fix = "run JMeter with -Jjmeter.save.saveservice.output_format=csv"
         raise Unreadable(f"it is XML or HTML, which is not read; {fix}")
+    if _WRAPPED_JSON.match(start):
+        raise Unreadable("it is JSON under a comment or a code fence; remove those lines")
     logged = [bool(_LOG_LINE.match(line)) for line in filled]
     if logged and logged[0] and 2 * sum(logged) >= len(logged):
         raise Unreadable(

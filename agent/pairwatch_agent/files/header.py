@@ -63,12 +63,15 @@ def find_header(
     )
     if dialect.header is not None:
         return header if dialect.header else by_position
-    if not _has_numbers_as_below(row) or (named and not any(map(_is_number, wanted))):
-        return header
     are_positions = bool(wanted) and set(wanted) <= set(by_position.names.names)
+    taken = f"{line} holds numbers, and was taken for the header (for replay, see --no-header)"
+    if not _has_numbers_as_below(row) or (named and not any(map(_is_number, wanted))):
+        if named and are_positions:
+            notes.append(taken)
+        return header
     if (named or not wanted) and _are_in_order(row):
         if _differs_from_below(row) or (named and not are_positions):
-            notes.append(f"{line} holds numbers, and was taken for the header")
+            notes.append(taken)
             return header
         if named:
             raise Unreadable(

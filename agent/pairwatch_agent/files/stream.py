@@ -28,7 +28,7 @@ CHUNK = 2**18
 MAX_LAYERS = 2
 MAX_RATIO = 1_000
 ANY_RATIO_UP_TO = 2**25
-_LEAST_PIECE = 2**7
+_LEAST_PIECE = 2**4
 _PARQUET, _ZIP = b"PAR1", (b"PK\x03\x04", b"PK\x05\x06")
 _CODECS: dict[str, tuple[bytes, Callable[[Any], Any]]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),
@@ -110,7 +110,7 @@ class _Reader:
         self._chunks, self._chunk, self._given = chunks, io.BytesIO(), 0
 
     def read(self, size: int) -> bytes:
-        size = min(size, max(_LEAST_PIECE, self._given // 16), CHUNK)
+        size = min(size, max(_LEAST_PIECE, self._given // 256), CHUNK)
         piece = self._chunk.read(size)
         if len(piece) < size:
             self._chunk = io.BytesIO(next(self._chunks, b""))

@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 
 from pairwatch_agent.errors import UserError
 from pairwatch_agent.files import excel, stream
+from pairwatch_agent.files.request import Unreadable
 from pairwatch_agent.files.stream import zstd
 from pairwatch_agent.files.table import DataFile
 from tests.agent.files.reading import parquet, read
@@ -115,6 +116,7 @@ def test_what_lies_beside_the_data_in_an_archive_is_left_alone(tmp_path):
         ("2025-10-10 13:55:36,123 INFO took 5 ms\n" * 3, "plain log"),
         ("Oct 10 13:55:36 web app[1]: took 5 ms\n" * 3, "plain log"),
         ('level=info msg="done" ms=5\n' * 3, "plain log"),
+        ('```json\n[\n{"ms": 1}\n]\n```', "JSON under a comment or a code fence"),
         ('[{"ms": 1}, {"ms": 2}', "cut short after record 2"),
         ('[{"ms": 1}, {"ms": oops}]', "record 2 is not JSON"),
         ('[{"ms": ' + "[" * 300 + "]" * 300 + "}]", "record 1 is nested more than 200 levels"),
@@ -140,6 +142,12 @@ def test_a_bomb_is_refused_before_its_rows_are_read(tmp_path, monkeypatch, name)
     with pytest.raises(UserError, match="over 1,000 times its size"):
         next(iter(DataFile(tmp_path / "bomb", ["x"])))
     assert len(read(tmp_path, PACKERS[name](b"x\n" + b"1\n" * 2**16), ["x"])[0]) == 2**16
+
+
+def test_gzip_of_one_byte_is_just_past_the_limit():
+    bomb = io.BytesIO(gzip.compress(b"x\n" + b"\n" * 40 * 2**20))
+    with pytest.raises(Unreadable, match="over 1,000 times its size"), stream.unpacked(bomb) as contents:
+        sum(map(len, contents.chunks))
 
 
 def test_a_workbook_says_which_sheet_and_which_row(tmp_path, monkeypatch):

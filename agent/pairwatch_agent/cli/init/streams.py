@@ -14,7 +14,7 @@ _METRICS = (["metric"], ["metric", "name"], ["measurement"], ["name"])
 _PEOPLE = {"user", "uid", "customer", "account", "visitor", "member", "player", "subscriber"}
 _IDS = _PEOPLE | {"session", "device", "client", "tenant", "cookie", "id", "uuid", "key"}
 _FEW_UNITS, _FEW_REPEATS = 50, 20
-_LOOKED_AT = 200
+_GLANCE, _LOOKED_AT = 20, 200
 
 
 def shape_of(records: Sequence[Any]) -> Shape | None:
@@ -33,11 +33,11 @@ def shape_of(records: Sequence[Any]) -> Shape | None:
 
 def metric_of(records: Sequence[Any]) -> str | None:
     """The field that says which of several metrics a record's one value is."""
-    fields = fields_of([*records[:_LOOKED_AT], *records[:: 1 + len(records) // _LOOKED_AT]])
-    if not any(words(f.path)[-1:] == ["value"] and f.kind == "number" for f in fields):
+    if not any(words(field.path)[-1:] == ["value"] for field in fields_of(records[:_GLANCE])):
         return None
+    fields = fields_of([*records[:_LOOKED_AT], *records[:: 1 + len(records) // _LOOKED_AT]])
     named = (field for name in _METRICS for field in fields if words(field.path) == name)
-    return next((field.path for field in named if len(field.labels) > 1), None)
+    return next((field.path for field in named if 1 < len(field.labels) < len(field.values) / 4), None)
 
 
 def unit_of(records: Sequence[Any], arms: Sequence[Any]) -> str | None:

@@ -39,17 +39,22 @@ class File:
         return DataFile(self.path, columns, labels, self.dialect, shape=shape, copy=self.copy)
 
     def sample(self, shape: Shape | None = None) -> list[Any]:
-        return sample(self.open([], shape=shape), _HEAD)
+        """Whole records for a hint. What is wrong with the file is told when it is played."""
+        try:
+            return sample(self.open([], shape=shape), _HEAD)
+        except UserError:
+            return []
 
     def has(self, name: str, shape: Shape | None = None) -> bool:
         """Whether its header, or one of its first records, has this column."""
         table = self.open([], shape=shape)
-        batch = next(iter(table), None)
-        if table.header:
-            return name in table.header.names
-        return batch is not None and any(
-            v is not None for v in NestedColumn(name).pluck(batch.whole)
-        )
+        try:
+            batch = next(iter(table), None)
+        except UserError:
+            return False
+        if table.header or batch is None:
+            return table.header is not None and name in table.header.names
+        return any(value is not None for value in NestedColumn(name).pluck(batch.whole))
 
 
 @dataclass(frozen=True)
