@@ -146,7 +146,10 @@ def test_a_bomb_is_refused_before_its_rows_are_read(tmp_path, monkeypatch, name)
 
 def test_gzip_of_one_byte_is_just_past_the_limit():
     bomb = io.BytesIO(gzip.compress(b"x\n" + b"\n" * 40 * 2**20))
-    with pytest.raises(Unreadable, match="over 1,000 times its size"), stream.unpacked(bomb) as contents:
+    with (
+        pytest.raises(Unreadable, match="over 1,000 times its size"),
+        stream.unpacked(bomb) as contents,
+    ):
         sum(map(len, contents.chunks))
 
 

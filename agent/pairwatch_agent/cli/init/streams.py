@@ -37,7 +37,9 @@ def metric_of(records: Sequence[Any]) -> str | None:
         return None
     fields = fields_of([*records[:_LOOKED_AT], *records[:: 1 + len(records) // _LOOKED_AT]])
     named = (field for name in _METRICS for field in fields if words(field.path) == name)
-    return next((field.path for field in named if 1 < len(field.labels) < len(field.values) / 4), None)
+    return next(
+        (field.path for field in named if 1 < len(field.labels) < len(field.values) / 4), None
+    )
 
 
 def unit_of(records: Sequence[Any], arms: Sequence[Any]) -> str | None:
