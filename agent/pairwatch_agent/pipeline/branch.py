@@ -21,7 +21,7 @@ from pairwatch_agent.pipeline.joins.held import HeldRows
 from pairwatch_agent.pipeline.joins.joiner import Arrivals, Joined, Joiner, Progress
 from pairwatch_agent.pipeline.joins.merge import MergeJoiner
 from pairwatch_agent.pipeline.router import NO_ARM
-from pairwatch_agent.pipeline.tally import LOST, SETTLED, UNITLESS, UNREAD, RunningTally
+from pairwatch_agent.pipeline.tally import LOST, SETTLED, UNASSIGNED, UNITLESS, UNREAD, RunningTally
 from pairwatch_agent.pipeline.units import KeySample
 from pairwatch_agent.records.rejections import MISSING, REFUSED, Rejection
 from pairwatch_agent.stored import Stored
@@ -135,12 +135,12 @@ class Branch(Generic[M]):
     def on_tick(self, progress: Progress, now: float) -> bool:
         """Give on or drop waiting records. True if that changed any count."""
         joiner, tally = self.joiner, self._tally.now
-        before = joiner.waiting, tally[SETTLED:]
+        before = joiner.waiting, tally[SETTLED:UNASSIGNED]
         self._take(joiner.on_tick(progress), now)
         if self._join and self.feed.monitor.settings.split:
             unsettled = joiner.unsettled()
-            tally[SETTLED:] = (self._arm_records[arm] - unsettled[arm] for arm in (0, 1))
-        return (joiner.waiting, tally[SETTLED:]) != before
+            tally[SETTLED:UNASSIGNED] = (self._arm_records[arm] - unsettled[arm] for arm in (0, 1))
+        return (joiner.waiting, tally[SETTLED:UNASSIGNED]) != before
 
     def adopt(self, join: Join | None) -> None:
         """Take other limits on waiting."""
@@ -203,7 +203,9 @@ class Branch(Generic[M]):
         tally = self._tally.now
         for arm, reason in faults:
             tally[UNREAD] += reason != MISSING
-            if arm != NO_ARM:
+            if arm == NO_ARM:
+                tally[UNASSIGNED] += bool(self._join)
+            else:
                 tally[LOST + arm] += 1
                 tally[SETTLED + arm] -= not self._join
 

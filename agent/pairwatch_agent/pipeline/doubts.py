@@ -11,6 +11,7 @@ from pairwatch_agent.config import Definition
 from pairwatch_agent.pipeline.counts import Counts
 from pairwatch_agent.pipeline.tally import Tally
 from pairwatch_agent.records.inference import distinct_text
+from pairwatch_agent.records.rejections import INVALID_JSON
 from pairwatch_agent.records.values import as_time
 
 _MATERIAL = 0.01
@@ -33,8 +34,13 @@ def of_counts(
     yield from _unpaired(definition, counts)
     if counts.tallies:
         stretches = [Tally(*each) for each in counts.tallies]
+        if definition.join and definition.join.arm:
+            # A file's reader skips a broken line before any tally can see it.
+            broken = max(counts.rejected.get(INVALID_JSON, 0), stretches[0].unassigned)
+            stretches[0] = stretches[0]._replace(unassigned=broken)
         yield from _losses(definition, monitor, stretches, reference)
         yield from _split(definition, monitor, stretches)
+        yield from _unassigned(definition, monitor, stretches)
         yield from _unitless(definition, stretches[1])
     if counts.repeats and definition.unit is None:
         yield from _repeated_keys(*counts.repeats)
@@ -101,6 +107,22 @@ def _split(definition: Definition, monitor: Monitor, stretches: list[Tally]) -> 
         kept = tally.settled_x // margin, tally.settled_y // margin
         if found := _raised(monitor, ArmCounts(definition.live_arms, kept), ("split",)):
             yield from _dated(found, tally, whole)
+            return
+
+
+def _unassigned(
+    definition: Definition, monitor: Monitor, stretches: list[Tally]
+) -> Iterator[Doubt]:
+    """They are held against the scarcer arm, since a few in all may be much of a small canary."""
+    for tally in stretches[monitor.settings.mode == "watch" :]:
+        records, arm = min((tally.seen_x, 0), (tally.seen_y, 1))
+        if records and tally.unassigned > _MATERIAL * records + 10:
+            finding = (
+                f"{tally.unassigned:,} rejected records are of no known arm, and may be "
+                f"failures of {definition.live_arms[arm]}, which has {records:,}"
+            )
+            advice = "Mend the producer and reset; or set filter to leave out those without an arm"
+            yield from _dated([Doubt("unassigned", finding, advice)], tally, stretches[0])
             return
 
 

@@ -89,7 +89,8 @@ class Router:
         if self._arm:
             found = selection.labels(self._arm.text, self._arm.pluck(records.values))
             is_x, is_y = (is_arm(found) for is_arm in self._is_arm)
-            rejected += records.rejections(selection.faults_of(found))
+            rejected += (unlabelled := records.rejections(selection.faults_of(found)))
+            lost += [(NO_ARM, rejection.reason) for rejection in unlabelled]
             # Records with a third label are left out, and so count as filtered.
             records = records._replace(is_y=is_y).only(np.flatnonzero(is_x | is_y))
         elif join:

@@ -22,9 +22,11 @@ class Tally(NamedTuple):
     settled_x: int = 0
     settled_y: int = 0
     """Usable records up to a time to which both arms have been read."""
+    unassigned: int = 0
+    """Rejected records whose arm is not known."""
 
 
-SEEN, LOST, UNREAD, UNITLESS, SETTLED = 0, 2, 4, 5, 6
+SEEN, LOST, UNREAD, UNITLESS, SETTLED, UNASSIGNED = 0, 2, 4, 5, 6, 8
 """Places in `RunningTally.now`. That of y follows that of x."""
 
 
@@ -51,7 +53,12 @@ class RunningTally:
     def stretches(self) -> tuple[tuple[int, ...], ...]:
         """The tally of the whole run, and then of each window from the longest to the shortest."""
         windows = (tuple(map(sub, self.now, mark)) for mark in reversed(self._older))
-        return (tuple(self.now), *windows)
+        return tuple(each[: self._length] for each in (tuple(self.now), *windows))
 
     def state(self) -> list[list[int]]:
-        return [list(each) for each in (self.now, *self._older, *self._newer)]
+        return [each[: self._length] for each in (self.now, *self._older, *self._newer)]
+
+    @property
+    def _length(self) -> int:
+        """How many counts are stored. The last is left out while it is 0."""
+        return UNASSIGNED + bool(self.now[UNASSIGNED])

@@ -77,6 +77,18 @@ def test_records_that_cannot_be_decoded_count_against_their_topic():
     assert "b loses records" in driver.task.view().reading.warning
 
 
+@pytest.mark.parametrize("failure", [{"v": 30_000}, "garbled"])
+def test_records_of_no_known_arm_are_held_against_the_scarcer(failure):
+    driver = TaskDriver(**LABELLED, **MEAN)
+    assert play(driver, labelled(5000, 0.1)).warning is None
+    value = nested(300) if failure == "garbled" else failure
+    driver.send([Record(value, driver.now)] * 100)
+    driver.restart()
+    reading = driver.task.view().reading
+    assert "unassigned" in kinds(reading)
+    assert "100 rejected records are of no known arm, and may be failures of b" in reading.warning
+
+
 def nested(depth):
     return [nested(depth - 1)] if depth else []
 
