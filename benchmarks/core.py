@@ -115,6 +115,37 @@ def others() -> None:
         line(f"`{name}`, watch mode", rate[f"{name} watch"], "Experiment mode", rate[name], 0.5)
 
 
+def in_own_units() -> None:
+    checks: dict[str, dict[str, Any]] = {
+        "mmd": {},
+        "mean": {},
+        "quantile": {"q": 0.99},
+        "superiority": {},
+    }
+    jobs = {name: updates(settled(name, 1, **settings), 1) for name, settings in checks.items()}
+    rate = rates(**jobs)
+    for name, target in (("mean", 1), ("quantile", 1), ("superiority", 0.5)):
+        line(f"`{name}`, two arms", rate[name], "`mmd`, 1 column", rate["mmd"], target)
+
+
+def young(statistic: str, **settings: Any) -> Job:
+    """A new monitor each round, as a gate's always is."""
+    return lambda: updates(Monitor(statistic, **settings), 1, batches=10)()
+
+
+def first_rows() -> None:
+    jobs = {"mmd": young("mmd"), "mean": young("mean"), "quantile": young("quantile", q=0.99)}
+    rate = rates(data=young("mmd", weights="data"), **jobs)
+    for name in jobs:
+        line(
+            f"`{name}`, its first 10,000",
+            rate[name],
+            "`mmd` with `data` weights",
+            rate["data"],
+            0.85,
+        )
+
+
 def footprint(data: bytes) -> int:
     """The most memory that a loaded monitor needs while it works."""
     rows = RNG.normal(size=(200, 2, BATCH))
@@ -150,7 +181,12 @@ def main() -> None:
     print(report.machine())
     with threadpool_limits(1):
         report.heading("Pairs a second", "What", "Rate", "Against", "Ratio", "Target")
-        for work in (*(partial(mmd, d, not args.no_peers) for d in (1, 8, 64)), others):
+        for work in (
+            *(partial(mmd, d, not args.no_peers) for d in (1, 8, 64)),
+            others,
+            in_own_units,
+            first_rows,
+        ):
             work()
         ageing(args.rows)
 
