@@ -23,10 +23,10 @@ HASTY = (
 
 
 @pytest.mark.parametrize("replicas", [0, 2])
-def test_a_good_release_a_bad_one_and_a_revert(kafka, tmp_path, cli, replicas):
+def test_a_good_release_a_bad_one_and_a_revert(kafka, tmp_path, cli, hook, replicas):
     with ExitStack() as stack:
         fleet = Fleet(kafka, tmp_path, stack)
-        config = fleet.configure(state="kafka" if replicas else None)
+        config = fleet.configure(state="kafka" if replicas else None, hook=hook)
         add_gate(config, GATE, topic=fleet.topic, per_partition=bool(replicas))
 
         def launch():
@@ -82,3 +82,8 @@ def test_a_good_release_a_bad_one_and_a_revert(kafka, tmp_path, cli, replicas):
         assert (status, out.startswith("pass: Every check is within its limits")) == (0, True), out
         assert records(get(first)) == [6000, 6000]
         assert first.metric("pairwatch_crossings_total", monitor="checkout.errors") >= 1
+
+        def told():
+            return {n["kind"] for n in hook.wait(1) if n["monitor"] == "checkout.errors"}
+
+        first.wait(lambda: told() == {"crossed", "cleared"}, "the check's notifications")

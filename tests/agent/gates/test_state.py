@@ -110,15 +110,13 @@ def test_a_release_that_cannot_be_stored_has_not_begun(tmp_path, monkeypatch):
         )
         present = agent.views()["m.p50"].release
         new, starts = following(present, "third", 0, 0), {"t": Position({0: 9999}, None)}
-        assert not agent._begin_release("m", replace_name(present), new, starts)
+        assert not agent._begin_release(
+            "m", msgspec.structs.replace(present, name="another"), new, starts
+        )
         monkeypatch.setattr(store, "save", Mock(side_effect=StoreError("full")))
         with pytest.raises(StoreError):
             agent._begin_release("m", present, new, starts)
         assert_whole(agent._build_views())
-
-
-def replace_name(release):
-    return msgspec.structs.replace(release, name="another")
 
 
 def test_a_reset_with_the_agent_stopped_leaves_no_release(tmp_path, cli):
