@@ -12,7 +12,7 @@ from confluent_kafka import OFFSET_END, Consumer, KafkaError, KafkaException, To
 
 from pairwatch_agent.config.kafka import KafkaConfig
 from pairwatch_agent.errors import UserError
-from pairwatch_agent.kafka.clients import Clients
+from pairwatch_agent.kafka.clients import Clients, close_later
 from pairwatch_agent.kafka.metadata import PartitionId
 from pairwatch_agent.logs import Throttle, log
 
@@ -20,6 +20,7 @@ _HEARTBEAT_MS = 1000
 _METADATA_MS = 3000
 _SESSION_MS = 45_000
 _DOUBT_SECONDS = 2.0
+_LEAVE_SECONDS = 10.0
 
 
 class Membership:
@@ -81,7 +82,7 @@ class Membership:
 
     def close(self) -> None:
         self._closing = True
-        self._consumer.close()
+        close_later(self._consumer.close).join(_LEAVE_SECONDS)
 
     def _assign(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
         for partition in partitions:
