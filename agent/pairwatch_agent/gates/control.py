@@ -13,6 +13,7 @@ from pairwatch_agent.runtime.releases import Release
 # Argo Rollouts and Flagger give up on a request after 10 seconds.
 START_SECONDS = 4.0
 CONFIRM_SECONDS = 8.0
+_SYNC_SECONDS = 2.0
 _JOIN_SECONDS = 2.0
 _LOOK_SECONDS = 0.02
 _ATTEMPTS = 3
@@ -42,11 +43,12 @@ def reset(agent: Runtime, gate: Gate) -> None:
 
 def confirmed(agent: Runtime, gates: Sequence[Gate], asked: str | None = None) -> list[GateStatus]:
     """The gates' statuses. A `pass` covers every record that Kafka held when this was called."""
-    deadline = time.monotonic() + CONFIRM_SECONDS
     found = [status_of(agent.snapshot, gate, asked) for gate in gates]
-    if all(status.decision.decision == "wait" for status in found):
-        return found
     passing = [status.gate for status in found if status.decision.decision == "pass"]
+    if not (passing or (found and agent.snapshot.kafka_up)):
+        return found
+    # Any answer takes in what other replicas have stored, such as a release begun a moment ago.
+    deadline = time.monotonic() + (CONFIRM_SECONDS if passing else _SYNC_SECONDS)
     try:
         metadata = agent.fresh_metadata(CONFIRM_SECONDS / 2) if passing else None
         agent.sync(deadline - time.monotonic())
