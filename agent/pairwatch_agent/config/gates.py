@@ -11,7 +11,7 @@ from pairwatch_agent.config.start import Start
 from pairwatch_agent.errors import UserError
 
 RELEASE_KEYS = ("skip_first", "min_duration", "ignore_warnings", "token", "token_file")
-IGNORABLE = ("dependence", "drift", "reference", "units", "unpaired")
+IGNORABLE = ("dependence", "drift", "reference", "units", "unpaired", "unassigned")
 """The kinds of warning that leave a check `within`, and that no other setting is sure to end."""
 _STALE_AFTER = 60
 

@@ -45,7 +45,8 @@ def decide(checks: Sequence[Check], ignored: Collection[str] = ()) -> Decision:
                 held = f"A warning on check {check.name} holds the gate"
                 return Decision("wait", f"{held}: {_lowered(doubt.finding, check)}; {advice}.")
     if undecided := [check for check in checks if check.reading.status != "within"]:
-        return Decision("wait", _shortfall(undecided))
+        obstacles = filter(None, map(_obstacle, undecided))
+        return Decision("wait", next(obstacles, None) or _shortfall(undecided))
     sizes = "; ".join(f"for {check.name}, {_words(check).size()}" for check in checks)
     return Decision("pass", f"Every check is within its limits: {sizes}.")
 
@@ -59,6 +60,21 @@ def _failure(failed: Sequence[Check]) -> str:
         found = f"is outside its limits ({words.limits()}): {words.size()}"
     also = f"; {_listed(others)} failed too" if others else ""
     return f"Check {check.name} {found}{also}."
+
+
+def _obstacle(check: Check) -> str | None:
+    """Why no more records of the same kind would settle a check."""
+    reading = check.reading
+    if reading.low is None:
+        return None
+    if check.monitor.settings.relative and reading.x_value == 0:
+        baseline = check.arms[0] if check.arms else "x"
+        advice = "take out relative, and give limits in its own units"
+        return f"Check {check.name} cannot pass while the figure for {baseline} is 0; {advice}."
+    if reading.low == reading.high:
+        advice = "check a condition on them instead, with field and min or max"
+        return f"Check {check.name} cannot pass while its values never vary; {advice}."
+    return None
 
 
 def _shortfall(undecided: Sequence[Check]) -> str:

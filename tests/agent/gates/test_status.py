@@ -125,6 +125,16 @@ def test_the_reason_says_about_how_many_records_are_needed():
     assert told / 1.5 < driver.counts.rows - 500 < 1.5 * told
 
 
+@pytest.mark.parametrize(
+    ("value", "more", "says"), [(7.0, {}, "never vary"), (0, {"relative": True}, "for old is 0")]
+)
+def test_a_check_that_no_records_would_settle_says_so(value, more, says):
+    driver = GateDriver(PAIRED, check={"ms": PAIRED["check"]["ms"] | more})
+    driver.start("a")
+    driver.produce([{"old": value, "new": value}] * 1000)
+    driver.says("wait", says)
+
+
 def test_a_warning_holds_the_gate_and_names_the_setting_that_ends_it():
     driver = passing(split=[95, 5])
     driver.says("wait", "correct split")
