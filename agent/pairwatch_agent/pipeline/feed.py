@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import msgspec
@@ -18,6 +19,7 @@ from pairwatch_agent.records import inference, paths
 from pairwatch_agent.records.columns import Faults, Rows, read_arm
 from pairwatch_agent.records.inference import NUMBER, TEXT, Cells, ColumnType, width
 from pairwatch_agent.records.rejections import REFUSED, WRONG_LENGTH, WRONG_TYPE, Fault, Rejection
+from pairwatch_agent.records.values import plain_label
 from pairwatch_agent.stored import Stored
 
 _STATE_VERSION = 1
@@ -247,11 +249,17 @@ class Feed(Generic[M]):
                 return Fault(WRONG_TYPE, f"{text} holds text, but {other} holds numbers")
         return None
 
+    @cached_property
+    def _as_spelt(self) -> frozenset[str]:
+        """Labels such as "2.0" that an earlier release stored. Made plain, they would look new."""
+        labels = self.monitor._state.labels
+        return frozenset(label for _, label in labels if plain_label(label) != label)
+
     def _take(self, cells: Cells, units: list[Floats]) -> Faults:
         arms: list[Rows] = []
         faults: Faults = {}
         for number_of_arm, arm in enumerate(self._arms):
-            rows, found = read_arm(cells[arm], self._names[arm], self._types[arm])
+            rows, found = read_arm(cells[arm], self._names[arm], self._types[arm], self._as_spelt)
             # The core would read a label such as "5m" as a duration.
             arms.append(rows.view(Verbatim) if rows.dtype == object else rows)
             faults = found | faults

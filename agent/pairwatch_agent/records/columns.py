@@ -6,7 +6,7 @@ Whole columns are converted at C speed, and only the values that fail are looked
 import math
 import struct
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from functools import reduce
 from operator import iadd
 from typing import Any
@@ -33,9 +33,12 @@ Faults = dict[int, Fault]
 
 
 def read_arm(
-    cells: Cells, names: Sequence[str], types: Sequence[ColumnType]
+    cells: Cells, names: Sequence[str], types: Sequence[ColumnType], as_spelt: Container[str] = ()
 ) -> tuple[Rows, Faults]:
-    """One row for each record. The rows of those with a fault hold nothing of use."""
+    """One row for each record. The rows of those with a fault hold nothing of use.
+
+    The labels `as_spelt` are not made plain.
+    """
     faults: Faults = {}
     blocks = []
     for values, name, kind in zip(cells, names, types, strict=True):
@@ -44,7 +47,7 @@ def read_arm(
         elif kind > 0:
             blocks.append(_numbers(_flatten(values, name, kind, faults), name, kind, faults))
         else:
-            blocks.append(_categories(values, name, kind == DECLARED, faults))
+            blocks.append(_categories(values, name, kind == DECLARED, faults, as_spelt))
     return (blocks[0] if len(blocks) == 1 else np.hstack(blocks)), faults
 
 
@@ -110,9 +113,14 @@ def _vector_fault(value: Any, name: str, length: int) -> Fault | None:
     return Fault(WRONG_TYPE, f"{name} is {shown(value)}, not a vector of {length:,} numbers")
 
 
-def _categories(values: Sequence[Any], name: str, declared: bool, faults: Faults) -> Rows:
-    known = {text: _label(text, name, declared) for text in {v for v in values if type(v) is str}}
-    labels = [known[v] if type(v) is str else _label(v, name, declared) for v in values]
+def _categories(
+    values: Sequence[Any], name: str, declared: bool, faults: Faults, as_spelt: Container[str]
+) -> Rows:
+    known = {
+        text: _label(text, name, declared, as_spelt)
+        for text in {v for v in values if type(v) is str}
+    }
+    labels = [known[v] if type(v) is str else _label(v, name, declared, as_spelt) for v in values]
     for at, label in enumerate(labels):
         if type(label) is Fault:
             faults.setdefault(at, label)
@@ -120,13 +128,13 @@ def _categories(values: Sequence[Any], name: str, declared: bool, faults: Faults
     return np.array(labels, dtype=object).reshape(-1, 1)
 
 
-def _label(value: Any, name: str, declared: bool) -> str | Fault:
+def _label(value: Any, name: str, declared: bool, as_spelt: Container[str]) -> str | Fault:
     """A fraction among text is a measurement: as a category of its own it would hide any change."""
     label = category(value, name, declared)
     if isinstance(label, Fault):
         return label
     amount = None if declared else as_number(label)
     if amount is None or not math.isfinite(amount) or amount.is_integer():
-        return plain_label(label)
+        return label if label in as_spelt else plain_label(label)
     advice = "reset the monitor if it is a measurement, or name it in categories"
     return Fault(WRONG_TYPE, f"{name} is {shown(value)}, but has held text; {advice}")

@@ -179,6 +179,13 @@ def test_a_label_has_one_spelling_in_a_reference_and_live(tmp_path, saved, live)
     assert len(driver.task.view().monitor.details().histograms[0].labels) == 2
 
 
+def test_a_stored_reference_keeps_the_spelling_that_it_has():
+    versions = np.random.default_rng(0).choice(["1.0", "2.0", "2.1"], 3000).tolist()
+    feed = Feed(Monitor("mmd", reference=versions), "v", None, ["v"])
+    feed.push([{"v": version} for version in versions])
+    assert feed.monitor.reading().status == "undecided"
+
+
 def test_an_arm_may_be_spelt_as_a_float_and_true_is_not_one():
     driver = TaskDriver(topic="t", arm="arm", arms=[0, 1])
     play(driver, [{"arm": arm, "v": 1} for arm in (0, "0.0", 1.0, "1.0", True, False)])
