@@ -8,7 +8,7 @@ from scipy.special import betaln, xlogy
 
 from pairwatch.reading import Doubt, Reading
 
-WITHHOLDING = frozenset({"unread", "loss", "split", "scale", "recent", "local"})
+WITHHOLDING = frozenset({"unread", "loss", "split", "scale", "recent", "local", "burst"})
 """The kinds of doubt under which an interval inside the limits is no pass."""
 LOG_EVIDENCE = math.log(1000)
 """Arms that are as they should be reach this in at most one run in 1,000."""

@@ -69,6 +69,8 @@ class Words:
             verb = "shows" if low <= 0 <= high else "is"
             return f"the {subject} {verb} {self._move()} for {y} against {x}"
         digits = digits_apart(reading.x_value, reading.y_value)
+        if low <= 0 <= high:  # Further digits would show only noise.
+            digits = min(digits, 4)
         old, new = (amount(v, digits, reading.is_rate) for v in (reading.x_value, reading.y_value))
         return f"the {subject} is {new} for {y} against {old} for {x}, {self._move()}"
 
@@ -166,6 +168,8 @@ class Words:
             change = self._in_points(extent(low, high, self._percent, "+"))
             return f"a change {'of ' * change.startswith('at ')}{change}"
         word, ends = ("up", (low, high)) if low > 0 else ("down", (-high, -low))
+        if self._settings.relative and (self._reading.x_value or 0) < 0:
+            word = "further from 0 by" if low > 0 else "nearer to 0 by"
         span = extent(*ends, self._percent).removeprefix("between ").replace(" and ", " to ")
         return f"{word} {'by ' * (not self._percent)}{self._in_points(span)}"
 

@@ -20,7 +20,6 @@ MAX_MAGNITUDE = 1e50
 MAX_SQUARES = MAX_MAGNITUDE**2
 MAX_COLUMNS = 4096
 LABEL_LENGTH = 60
-FIRST_ROWS = 100
 
 AnyArray = NDArray[Any]
 DOUBLE = np.dtype(np.float64)
@@ -55,9 +54,9 @@ class Layout:
         arms = [_cells("x", x, x_names)]
         if y is not None:
             arms.append(_cells("y", y, y_names))
-        columns = [column for arm in arms for column in arm[:FIRST_ROWS].T]
+        columns = [column for arm in arms for column in arm.T]
         durations = not isinstance(x, Verbatim)
-        text = tuple(j for j, column in enumerate(columns) if _is_text(column.tolist(), durations))
+        text = tuple(j for j, column in enumerate(columns) if _is_text(column, durations))
         width = arms[1].shape[1] if y is not None else 0
         flat = arms[0].shape[1] == 1 and np.ndim(x) < 2
         return cls(arms[0].shape[1], width, text, flat, x_names, y_names, units)
@@ -121,7 +120,8 @@ class Layout:
                     got = repr(cell)[:LABEL_LENGTH]
                     raise InputError(
                         f"{arm} column {j} holds {kind}, got {got} in row {i}; a column's first "
-                        "value decides that, so convert all to numbers, or all to text with str"
+                        "batch decides that, so convert all to numbers, or all to text with str "
+                        "and a prefix, since text such as '5m' is read as a duration"
                     ) from None
                 if convert is _category:
                     labels[code] = cell[:LABEL_LENGTH]
@@ -138,13 +138,13 @@ class Layout:
             )
 
 
-def _is_text(first: list[Any], durations: bool) -> bool:
+def _is_text(first: AnyArray, durations: bool) -> bool:
     """Whether a column that begins with these cells holds categories."""
-    if not (first and isinstance(first[0], str)):
+    if not (len(first) and isinstance(first[0], str)):
         return False
     # Go writes a duration of nothing as a bare 0.
-    lengths = [milliseconds(cell) for cell in first if isinstance(cell, str) and cell != "0"]
-    return not (durations and lengths and None not in lengths)
+    texts = {cell for cell in first.tolist() if isinstance(cell, str)} - {"0"}
+    return not (durations and texts and all(milliseconds(text) is not None for text in texts))
 
 
 def _names(values: Any) -> tuple[str, ...]:

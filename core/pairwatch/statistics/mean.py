@@ -41,7 +41,8 @@ class Mean(Marginal):
     def extras(self, values: Floats, terms: Floats, weights: list[float]) -> dict[str, Any]:
         cubes = np.array([(terms * term) @ terms.T for term in terms])
         others = np.count_nonzero(np.abs(values * (values - 1)) > 0)
-        return {"cubes": cubes, "not_binary": int(others)}
+        negative = np.count_nonzero(values < 0)
+        return {"cubes": cubes, "not_binary": int(others), "negative": int(negative)}
 
     def band(self, summary: Summary, spectrum: Spectrum | None, floor: float) -> "_Band":
         return (
@@ -50,6 +51,9 @@ class Mean(Marginal):
 
     def is_rate(self, summary: Summary) -> bool:
         return not (summary.linear.not_binary or (self.reference and self.reference.fit.not_binary))
+
+    def event_size(self, summary: Summary) -> float:
+        return float(self.is_rate(summary))
 
     def variance(self, summary: Summary) -> float:
         sums: ArmSums = summary.linear
@@ -141,7 +145,11 @@ class _MeanBand(_Band):
         variance = max(y_variance + self._ratio * (self._ratio * x_variance - 2 * covariance), 0)
         below, above = _lean(variance, *self._slopes, critical)
         x_error, y_error = critical * math.sqrt(x_variance), critical * math.sqrt(y_variance)
-        x = Arm(self.x, x_error, x_error)
+        # A step in y shows in x's error too, through their centre. It must not make a ratio
+        # unbounded both ways where x cannot be negative.
+        bounded = self.model.plan.settings.relative and not self.sums.negative
+        bounded = bounded and self.x > 1e-9 * self.y
+        x = Arm(self.x, min(x_error, self.x) if bounded else x_error, x_error)
         correlation = covariance / math.sqrt(x_variance * y_variance) if covariance else 0.0
         correlation = min(max(correlation, -1 + 1e-12), 1 - 1e-12)
         if self.reference:

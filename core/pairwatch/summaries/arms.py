@@ -48,13 +48,16 @@ class ArmSums:
     """The sum over rows of the terms' outer products."""
     totals: Floats
     """The weighted sum of the centres; each arm's count; and the plain sum of its scores."""
+    bursts: Floats
+    """The count and the excess of y's values that came with few of x: see `burst_sums`."""
     buckets: Floats | None = None
     """With units, the sum of each term in each bucket."""
     bins: BinSums | None = None
     cubes: Floats | None = None
     """As `squares`, for products of three."""
     not_binary: int = 0
-    """How many values are neither 0 nor 1, where that is counted."""
+    negative: int = 0
+    """Where that is counted: how many values are neither 0 nor 1, and how many are below 0."""
 
     def __add__(self, later: "ArmSums") -> "ArmSums":
         pairs = zip(self._parts(), later._parts(), strict=True)
@@ -93,8 +96,8 @@ class ArmSums:
         return np.array([[-x * each, 0.0, each, 0.0], [0.0, -y * each, 0.0, each]])
 
     def _parts(self) -> tuple[Any, ...]:
-        shared = self.moments, self.squares, self.totals, self.buckets
-        return *shared, self.bins, self.cubes, self.not_binary
+        shared = self.moments, self.squares, self.totals, self.bursts, self.buckets
+        return *shared, self.bins, self.cubes, self.not_binary, self.negative
 
 
 def bucket_sums(terms: Floats, units: Floats) -> Floats:

@@ -376,3 +376,24 @@ def test_awkward_values_give_a_sound_reading_in_any_setting(check, xs, ys, flags
     assert "NaN" not in json.dumps([asdict(reading), asdict(monitor.details())])
     assert "nan" not in verdict(reading, monitor.settings)
     assert (rows_needed(monitor) or 0) >= 0
+
+
+@pytest.mark.parametrize("share", [0.5, 0.05])
+@pytest.mark.parametrize(("statistic", "settings"), CHECKS[::2])
+def test_a_burst_of_bad_canary_records_earns_no_pass_and_a_good_one_does(
+    statistic, settings, share
+):
+    rng, burst = np.random.default_rng(18), abs(np.arange(45_000) - 6500) < 500
+    labels = ArmLabels(burst | (rng.random(len(burst)) < share))
+    values = rng.lognormal(size=len(burst)) if settings else rng.random(len(burst)) < 0.002
+    limits = (-math.inf, 5 if settings else 0.03)
+    for bad in (False, True):
+        given = np.where(burst & bad, 1000 if settings else 1, values)
+        reading = fed(statistic, given, labels, limits=limits, **settings).reading()
+        assert (reading.status == "within") != bad
+
+
+def test_a_relative_mean_fails_a_canary_that_becomes_far_slower():
+    x, y = np.random.default_rng(19).lognormal(4, 0.5, (2, 5000))
+    y[4000:] = 30_000
+    assert fed("mean", x, y, relative=True, limits=(-math.inf, 0.2)).reading().crossed_at < 4200

@@ -17,6 +17,7 @@ from pairwatch.rows.arrays import Floats
 from pairwatch.rows.layout import Layout
 from pairwatch.rows.unpaired import scarcer_arm
 from pairwatch.rows.view import RowsView
+from pairwatch.statistics.marginal.bursts import burst_doubts, burst_sums
 from pairwatch.statistics.marginal.errors import DIFFERENCE, SamplingError, difference_variance
 from pairwatch.statistics.model import ArmValues, Band, Carry, Model, Reference
 from pairwatch.statistics.plan import Plan
@@ -60,8 +61,9 @@ class Marginal(Model):
         totals = np.array([centre * weights[1] * counts[1], *counts, *plain])
         buckets = bucket_sums(terms, whole[:, self.layout.width :]) if self.layout.units else None
         moments, extras = Moments.of(terms.T, self.block), self.extras(values, terms, weights)
-        sums = ArmSums(moments, terms @ terms.T, totals, buckets, **extras)
-        return Summary(len(whole), sums), Carry(carry.rows + len(whole))
+        bursts, after = burst_sums(len(whole), counts[1], plain[1], weights[1], carry.linear)
+        sums = ArmSums(moments, terms @ terms.T, totals, bursts, buckets, **extras)
+        return Summary(len(whole), sums), Carry(carry.rows + len(whole), after)
 
     def values(self, rows: Floats) -> Floats:
         """A row of x's values and one of y's, with NaN for none. One sample counts as y."""
@@ -104,8 +106,19 @@ class Marginal(Model):
 
     def doubts(self, summary: Summary) -> tuple[Doubt, ...]:
         sums: ArmSums = summary.linear
-        few = () if sums.buckets is None else unit_doubts(sums.buckets[:2] / sums.pairs)
+        few: tuple[Doubt, ...] = (
+            () if sums.buckets is None else unit_doubts(sums.buckets[:2] / sums.pairs)
+        )
+        if sums.bursts[0] >= 1:
+            errors = SamplingError(sums, self.block).by_rows
+            deviation = math.sqrt(max(errors[1, 1], 0) * sums.sizes[1])
+            error, event = math.sqrt(difference_variance(errors)), self.event_size(summary)
+            few += burst_doubts(sums.bursts, sums.totals[2], deviation, error, event)
         return super().doubts(summary) + few
+
+    def event_size(self, summary: Summary) -> float:
+        """The most that one score can differ from another, or 0 if that has no bound."""
+        return 1.0
 
     def estimate(self, summary: Summary) -> float | None:
         found = self.band(summary, None, 0.0).estimate if summary.linear.pairs > 0 else math.nan
