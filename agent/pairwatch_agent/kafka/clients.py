@@ -18,6 +18,8 @@ _Client = TypeVar("_Client", Consumer, Producer, AdminClient)
 _UNLESS_SET: list[dict[str, Any]] = [
     # librdkafka's own five minutes are how long it would go on asking a dead leader.
     {"topic.metadata.refresh.interval.ms": 2000, "metadata.max.age.ms": 900_000},
+    # A broker whose host is cut off closes no connection, so only this ends a request to it.
+    {"socket.timeout.ms": 6000},
     {"reconnect.backoff.ms": 100, "reconnect.backoff.max.ms": 2000},
 ]
 """Properties that depend on each other, so a user who sets one gets none of its group."""
@@ -82,6 +84,8 @@ class Clients:
         if "fetch.max.bytes" in own:
             # It limits only what is sent, but librdkafka wants it no larger than a fetch.
             own["message.max.bytes"] = self._fetch_bytes
+        else:
+            own |= self._unless_set([{"socket.timeout.ms": 60_000}])  # The user's may be large.
         return self.consumer(**own)
 
     def enlarge_fetches(self) -> bool:
