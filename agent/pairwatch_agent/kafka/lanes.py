@@ -13,6 +13,7 @@ from pairwatch_agent.records.batch import Batch
 
 BEHIND_RECORDS = 2000
 _FAR_BEHIND_TIMES = 4
+_WAIT_PER_TURN = 0.25
 _LIVE, _BEHIND, _FAR_BEHIND = range(3)
 
 CursorsByTopic = Mapping[str, Sequence[Cursor]]
@@ -43,6 +44,7 @@ class Lanes:
         self._lane_of: dict[Cursor, Lane] = {}
         self._standings: dict[tuple[str, str], int] = {}
         self._served: Lane | None = None
+        self._wait_until = 0.0
 
     def __iter__(self) -> Iterator[Lane]:
         return iter(self._lanes)
@@ -86,12 +88,18 @@ class Lanes:
         lane.reader.silent = {tp: old.silent[tp] for tp in old.silent.keys() & old.assigned}
 
     def poll(self, highs: Highs, paused: Collection[str]) -> list[Batch]:
-        """Batches of the lane that has had the least time. Only its cursors are then `due`."""
+        """Batches of the lane that has had the least time. Only its cursors are then `due`.
+
+        Records take several polls to come through, and must not wait out a long turn at each.
+        """
+        now = time.monotonic()
         if self._served:
-            self._served.spent += time.monotonic() - self._served.gave_at
+            self._served.spent += (turn := now - self._served.gave_at)
+            self._wait_until = max(self._wait_until, now + turn * _WAIT_PER_TURN)
         order, self._served = sorted(self._lanes, key=lambda lane: lane.spent), None
         for lane in order:
-            seconds = POLL_SECONDS if len(order) == 1 else SHORT_POLL_SECONDS * (lane is order[-1])
+            waits = lane is order[-1] or (now < self._wait_until and lane.reader.expects(highs))
+            seconds = POLL_SECONDS if len(order) == 1 else SHORT_POLL_SECONDS * waits
             batches = lane.reader.poll(highs, paused, seconds)
             lane.empty = not batches
             if batches:
@@ -103,6 +111,8 @@ class Lanes:
                         for cursor in other.cursors.get(batch.topic, ()):
                             cursor.due = other is lane
                 return batches
+            if now < self._wait_until and lane.reader.expects(highs):
+                break
         return []
 
     def _rank(self, lags: Mapping[tuple[str, str], int]) -> dict[tuple[str, str], int]:

@@ -63,7 +63,7 @@ class Reader:
         self._ever_started: set[str] = set()
         self.pace = budget.Pace()
         self._poll_records = _FIRST_POLL_RECORDS
-        self.made_at = self._fetched_at = time.monotonic()
+        self.made_at = self._started_at = self._fetched_at = time.monotonic()
 
     @property
     def assigned(self) -> Collection[PartitionId]:
@@ -78,12 +78,19 @@ class Reader:
         """The topics whose next messages are paused or await a schema."""
         return self._buffer.stuck.keys()
 
+    def expects(self, highs: Highs) -> bool:
+        """Whether records are on their way, or a topic is about to be started again."""
+        stopped = max(self.stopped.values(), default=0)
+        restarting = stopped > max(self._started_at, time.monotonic() - PATIENCE_SECONDS)
+        return restarting or bool(self._id_check.topics) or self._is_behind(highs)
+
     def may_start(self, topic: str, fetched_at: float) -> bool:
         """Whether the cursors, and metadata of that time, tell where to read the topic from."""
         return topic not in self._draining and fetched_at > self.stopped.get(topic, float("-inf"))
 
     def start(self, topic: str, topic_id: str | None, offsets: dict[int, int]) -> None:
         self._ever_started.add(topic)
+        self._started_at = time.monotonic()
         if topic_id:
             self._ids[topic] = topic_id
         self._consumer.incremental_assign([TopicPartition(topic, *at) for at in offsets.items()])
@@ -149,20 +156,25 @@ class Reader:
         if self._crowded:
             time.sleep(seconds)
             return
-        backlogs = self._behind(highs)
+        backlogs = self._awaited(highs)
         for topic, messages in self._consume(highs, seconds).items():
             if topic in stuck or self._merges[topic] or topic in backlogs:
                 self._merges[topic].add(messages)
             else:
                 self._pass_on(topic, messages)
         if any(self._merges.values()):
-            backlogs = self._behind(highs)
+            backlogs = self._awaited(highs)
             for topic, merge in self._merges.items():
                 if topic not in stuck and (messages := merge.take(backlogs.get(topic, ()))):
                     self._pass_on(topic, messages)
             self._limit_merges()
 
-    def _behind(self, highs: Highs) -> dict[str, list[int]]:
+    def _is_behind(self, highs: Highs) -> bool:
+        """Whether there are records to fetch, and no partition has fallen silent."""
+        behind = any(at < highs.get(t, {}).get(p, 0) for (t, p), at in self._fetched.items())
+        return behind and max(self.silent.values(), default=0) < PATIENCE_SECONDS / 2
+
+    def _awaited(self, highs: Highs) -> dict[str, list[int]]:
         """The partitions with records still to fetch, of the topics that have several."""
         assigned, behind = defaultdict[str, int](int), defaultdict[str, list[int]](list)
         for (topic, p), offset in self._fetched.items():
@@ -205,9 +217,7 @@ class Reader:
             messages = [message for message in messages if not message.error()]
         groups = by_topic(messages, self._ever_started)
         self._note_progress(highs, full)
-        behind = any(at < highs.get(t, {}).get(p, 0) for (t, p), at in self._fetched.items())
-        flowing = behind and max(self.silent.values(), default=0) < PATIENCE_SECONDS / 2
-        self.pace.note(flowing, waited, budget.weight(messages))
+        self.pace.note(self._is_behind(highs), waited, budget.weight(messages))
         for topic in groups:
             self.errors.pop(topic, None)
         for name in {message.topic() or "" for message in faulty if self._lost(message)}:

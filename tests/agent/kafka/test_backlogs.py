@@ -8,8 +8,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from pairwatch_agent.config import load
 from pairwatch_agent.config.start import Start
 from pairwatch_agent.kafka import budget
+from pairwatch_agent.service import serve
 from tests.support.agent import PAIRWATCH, RunningAgent, catch_up, write_config
 from tests.support.streams import monitor
 from tests.support.tap import Tap
@@ -50,6 +52,24 @@ def test_a_change_in_a_backlog_is_dated_as_on_one_partition(kafka, tmp_path, cha
     view = catch_up(config)["m"]
     assert (view.reading.n, view.reading.status, view.crossings) == (60_000, status, 1)
     assert abs(view.monitor.events()[0].reading.onset - changed.start) < 500
+
+
+def test_of_a_weeks_backlog_only_the_incident_that_goes_on_pages(kafka, tmp_path, hook):
+    x, y = np.random.default_rng(0).lognormal(4.6, 0.5, (2, 60_000)).round(2)
+    y[10_000:20_000] *= 1.6
+    y[50_000:] *= 1.6
+    topic, times = kafka.topic(), time.time() + np.linspace(-7 * DAY, 0, 60_000)
+    rows = enumerate(zip(times.tolist(), x.tolist(), y.tolist(), strict=True))
+    kafka.send_dated(topic, ((at % 4, when, {"x": a, "y": b}) for at, (when, a, b) in rows))
+    config = write_config(tmp_path, kafka.address, [monitor("m", topic, mode="watch")])
+    config.write_text(f'{config.read_text()}[[notify]]\ntype = "webhook"\nurl = "{hook.url}"\n')
+    with serve(load(config)) as (agent, _):
+        deadline = time.monotonic() + 90
+        agent.run(lambda: hook.taken or time.monotonic() > deadline)
+    assert agent.snapshot.views["m"].crossings == 2
+    (page,) = hook.taken
+    assert (page["kind"], abs(page["onset"] - 50_000) < 500) == ("crossed", True)
+    assert page["time"] == pytest.approx(times[page["n"]], abs=3600)
 
 
 def test_each_monitor_begins_at_its_own_start(kafka):
@@ -99,12 +119,13 @@ def test_monitors_that_catch_up_hold_up_no_live_one_and_each_counts_all_once(kaf
         nearly = tap.add("nearly", topic, like=live[0])
         nearly.offsets = {p: offset - 2000 for p, offset in live[0].offsets.items()}
         slow = tap.add("slow", topic, start=Start())
-        slow.move = lambda *a, move=slow.move, **k: time.sleep(0.1) or move(*a, **k)
+        slow.move = lambda *a, move=slow.move, **k: time.sleep(1) or move(*a, **k)
         tap.until(lambda: tap.values["slow"])
         kafka.send(topic, range(backlog, backlog + 8000), partition=None)
         kafka.send(other, range(8000))
+        before = len(tap.values["slow"])
         tap.got(8000, "live"), tap.got(8000, "other"), tap.got(16_000, "nearly")
-        assert len(tap.values["slow"]) < backlog / 2
+        assert len(tap.values["slow"]) - before <= 8 * budget.BATCH_RECORDS
         assert not any(tap.source.lag({topic: [live[0]]}).values())
         assert tap.lag() > backlog / 2
         del slow.move
