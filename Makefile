@@ -20,6 +20,8 @@ kafka:
 bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.core
 	$(BIN)/python -m benchmarks.agent
+	$(BIN)/python -m benchmarks.shapes
+	$(BIN)/python -m benchmarks.records
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -134,16 +134,10 @@ def young(statistic: str, **settings: Any) -> Job:
 
 
 def first_rows() -> None:
-    jobs = {"mmd": young("mmd"), "mean": young("mean"), "quantile": young("quantile", q=0.99)}
-    rate = rates(data=young("mmd", weights="data"), **jobs)
-    for name in jobs:
-        line(
-            f"`{name}`, its first 10,000",
-            rate[name],
-            "`mmd` with `data` weights",
-            rate["data"],
-            0.85,
-        )
+    rate = rates(mmd=young("mmd"), mean=young("mean"), quantile=young("quantile", q=0.99))
+    report.heading("Pairs a second over a monitor's first 10,000", "What", "Rate")
+    for name, value in rate.items():
+        report.row(f"`{name}`", f"{value:,.0f}")
 
 
 def footprint(data: bytes) -> int:

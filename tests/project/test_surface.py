@@ -13,7 +13,8 @@ import pairwatch_widgets
 from pairwatch import paper, reading
 from pairwatch.settings import STATISTICS, Settings
 from pairwatch_agent import cli
-from pairwatch_agent.config import agent, formats, http, monitors, notify
+from pairwatch_agent.config import agent, formats, gates, http, monitors, notify, topics
+from pairwatch_agent.pipeline.identity import FORMER_DEFAULTS
 from tests.support.agent import RunningAgent, write_config
 from tests.support.streams import monitor, pairs
 
@@ -48,7 +49,15 @@ def python_names():
     for module in (pairwatch, paper, pairwatch_widgets):
         for name in module.__all__:
             yield from members(f"{module.__name__}.{name}", getattr(module, name))
-    for result in (reading.Event, reading.Point, reading.Details, reading.Histogram):
+    for result in (
+        reading.Event,
+        reading.Point,
+        reading.Details,
+        reading.Histogram,
+        reading.Change,
+        reading.Doubt,
+        reading.Percentiles,
+    ):
         yield from members(result.__name__, result)
     yield from (f"statistic {name}" for name in STATISTICS)
     for field in fields(Settings):
@@ -66,6 +75,8 @@ def config_keys():
     tables = {
         "": agent.KEYS,
         "monitor.": monitors.MONITOR_KEYS,
+        "gate.": (*monitors.GATE_KEYS, *gates.RELEASE_KEYS),
+        "topics.": topics.TOPIC_KEYS,
         "http.": http.HTTP_KEYS,
         "notify.": notify.NOTIFY_KEYS,
         "schema_registry.": formats.REGISTRY_KEYS,
@@ -79,7 +90,10 @@ def served(running):
     yield from (f"monitors field {key}" for key in running.request("/api/v1/monitors")[1])
     for part in ("history", "details"):
         yield from (f"{part} field {key}" for key in running.monitor("m", part))
-    for route in ("/healthz", "/readyz", "/api/v1/monitors"):
+    gate = running.request("/api/v1/gates/g")[1]
+    yield from (f"gate field {key}" for key in gate)
+    yield from (f"check field {key}" for key in gate["checks"][0])
+    for route in ("/healthz", "/readyz", "/api/v1/monitors", "/api/v1/gates"):
         yield f"GET {route} {running.request(route)[0]}"
     yield f"POST /api/v1/monitors/NAME/reset {running.reset('m')[0]}"
 
@@ -91,6 +105,8 @@ def notified(hook):
 def test_the_public_surface_is_as_pinned(broker, topic, hook, tmp_path):
     config = write_config(tmp_path, broker.address, [monitor("m", topic)])
     config.write_text(f'{config.read_text()}\n[[notify]]\ntype = "webhook"\nurl = "{hook.url}"\n')
+    check = 'check.c = { statistic = "mean", x = "x", y = "y", limits = [-inf, 1] }'
+    config.write_text(f'{config.read_text()}[[gate]]\nname = "g"\ntopic = "{topic}"\n{check}\n')
     broker.send(topic, pairs(2000, shift=3))
     with RunningAgent(config) as running:
         running.ready()
@@ -104,6 +120,8 @@ def test_no_released_name_is_gone():
     released = RELEASED.read_bytes().replace(b"\r\n", b"\n")
     assert hashlib.sha256(released).hexdigest() == RELEASED_SHA256, "a released list never changes"
     pinned = set(PINNED.read_text().splitlines())
+    # A default may move only where stored monitors go on under the former one.
+    pinned |= {f"setting {key} = {old}" for key, old in FORMER_DEFAULTS.items()}
     lost = [line for line in released.decode().splitlines() if line not in pinned]
     assert [line for line in lost if not any(extends(new, line) for new in pinned)] == []
 

@@ -13,7 +13,7 @@ from pairwatch_agent.records import each, paths
 from pairwatch_agent.records.otlp.rows import protobuf_form
 from pairwatch_agent.records.shapes import OTLP, Shape
 
-_KEYS = ("each", "format")
+TOPIC_KEYS = ("each", "format")
 _MOST_ARRAYS = 1_000
 
 
@@ -30,7 +30,7 @@ def with_shapes(top: Table, definitions: tuple[Definition, ...]) -> tuple[Defini
     classes = dict(flatten(top.table("protobuf_classes")))
     shapes = {}
     for topic, values in tables.items():
-        table = Table(values, f"[topics.{topic}] ", _KEYS)
+        table = Table(values, f"[topics.{topic}] ", TOPIC_KEYS)
         if topic not in read:
             hint = suggestion(topic, read) or "; remove the table"
             raise UserError(f"[topics.{topic}] is for a topic that nothing reads{hint}")

@@ -17,7 +17,7 @@ Identity = Mapping[str, Any]
 CHECKS = "checks"
 """A gate's only key, which holds the identity of each check."""
 _DEFAULTS = {setting.name: setting.default for setting in fields(Settings)}
-_FORMER_DEFAULTS = {"weights": "data"}
+FORMER_DEFAULTS = {"weights": "data"}
 _ADDED = ("q", "relative", "split", "unit", "topics")
 """Keys that are left out at their defaults, so that the releases before them can read the rest."""
 _RULES, _PRESENT_RULES = "reference_rules", 2
@@ -55,7 +55,7 @@ def former_defaults(definition: Definition, stored: Identity) -> dict[str, Any]:
     """The settings that the config leaves open, and that the state holds at an earlier default."""
     return {
         key: value
-        for key, value in _FORMER_DEFAULTS.items()
+        for key, value in FORMER_DEFAULTS.items()
         if key not in definition.named
         and stored.get(key) == value != getattr(definition.settings, key)
     }

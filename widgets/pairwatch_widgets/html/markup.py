@@ -17,6 +17,7 @@ _DOUBTS = {
     "split": "split mismatch",
     "unread": "unread values",
     "recent": "recent change",
+    "burst": "uneven bursts",
     "keys": "repeated keys",
     "units": "uneven units",
     "unpaired": "unpaired records",
