@@ -5,12 +5,15 @@ import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from scipy import stats
 
 from benchmarks import report
 from pairwatch import Monitor
+from pairwatch.detectors.history import History
+from pairwatch.detectors.sequential import SequentialTest
 from pairwatch.rows.unpaired import ArmLabels
 from tests.core.streams import ar1, coin_swapped, generators, table
 from tests.core.units import by_user, users
@@ -43,6 +46,13 @@ def cells(name: str, runs: int, checks: dict[str, Any], errs: Callable[..., bool
     )
 
 
+def whether_it_crosses(test: SequentialTest, so_far: float) -> float:
+    return min(so_far, ALPHA) if test.margin(ALPHA) > 0 else so_far
+
+
+# Only crossings are counted, and p-values and history would take over half of the time.
+@patch.object(SequentialTest, "p_value", whether_it_crosses)
+@patch.object(History, "due", lambda *_: False)
 def rate(runs: int, errs: Callable[[np.random.Generator], bool]) -> str:
     return f"{sum(map(errs, generators(runs, 31))) / runs:.1%}"
 

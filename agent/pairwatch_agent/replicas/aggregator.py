@@ -116,7 +116,7 @@ def merged_state(
         run=run.number,
         basis={},
         merger=merger.to_bytes(),
-        crossed=run.monitor.reading().status == "crossed",
+        crossed=run.monitor.crossings > 0 and run.monitor.reading().status == "crossed",
         crossings=run.crossings,
         types=types,
         counts=replace(counts, rows=run.monitor.n),

@@ -153,3 +153,11 @@ def test_the_api_names_the_columns_that_are_read_as_text():
     views = driver.task.views().values()
     found = [monitor_document(view, driver.now)["categories"] for view in views]
     assert found == [("v", "w"), ("v", "w"), ()]
+
+
+@pytest.mark.parametrize(("most", "estimated"), [(50, True), (1000, False)])
+def test_of_very_many_groups_none_is_estimated_during_warm_up(most, estimated):
+    driver = TaskDriver(group_by="g", max_groups=most)
+    driver.send(of("young", 200) + of("old", 500))
+    young, old = (driver.task.views()[f"{driver.task.name}/{g}"].reading for g in ("young", "old"))
+    assert (young.n, young.estimate is not None, old.status) == (200, estimated, "undecided")
