@@ -24,7 +24,7 @@ def test_held_records_are_stored_and_reach_their_own_groups(monitor):
     groups = np.random.default_rng(1).integers(100, size=4000)
     values = labelled(4000, g=groups, w=groups)
     values[5]["v"] = values[3333]["v"] = None
-    driver = TaskDriver(statistic="mean", **GROUPED, **monitor)
+    driver = TaskDriver(statistic="mean", **GROUPED | {"max_groups": 100}, **monitor)
     driver.send([Record(value, driver.now) for value in values[:2000]])
     assert driver.counts.waiting > 1900
     driver.restart()
